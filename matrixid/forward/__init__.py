@@ -1,0 +1,1 @@
+"""The forward problem: forms, boundary conditions, sensors and wells, PETSc solves."""

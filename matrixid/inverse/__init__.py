@@ -1,0 +1,1 @@
+"""The inverse problem: misfit, penalties, the driver and its steps, uncertainty."""

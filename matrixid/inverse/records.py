@@ -1,0 +1,203 @@
+"""What an identification reports: as it goes, and when it is done."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from dolfinx.fem import Function
+from numpy.typing import NDArray
+
+from matrixid.problem import Problem
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Step:
+    """One row of the history. The iteration stops when `residual` falls below the tolerance."""
+
+    iteration: int
+    objective: float
+    misfit: float
+    penalty: float
+    weight: float
+    residual: float
+    step: float
+    linear_iterations: int
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """All that is needed to continue an iteration.
+
+    Attributes:
+        cells: Arrays with a row for each cell that this rank owns, in local order.
+        vertices: Likewise for each owned P1 degree of freedom.
+        scalars: Plain values that JSON can hold, the same on every rank.
+    """
+
+    cells: Mapping[str, NDArray]
+    vertices: Mapping[str, NDArray]
+    scalars: Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """What a callback gets, on every rank, after each step. `Q` is overwritten by later steps."""
+
+    step: Step
+    Q: Function
+    snapshot: Callable[[], Snapshot]
+
+
+@dataclass(frozen=True)
+class WeightTrial:
+    """One point of the curve that the automatic weight is chosen from.
+
+    The rule looks for the weight that equals its own `proposal`. `freedom` is the number of
+    degrees of freedom that the fit has used.
+    """
+
+    weight: float
+    misfit: float
+    penalty: float
+    freedom: float
+    proposal: float
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """This rank's share of the readings, against the model. Missing readings have NaN `value`.
+
+    `experiment` indexes the problem's experiments and `row` that experiment's readings. `sigma` is
+    the noise stated or estimated, else NaN. `used` is false for readings left out of the fit.
+    `reference` is NaN for absolute readings. `predicted` is NaN unless the run was validated.
+    """
+
+    experiment: NDArray
+    row: NDArray
+    points: NDArray
+    reference: NDArray
+    value: NDArray
+    model: NDArray
+    sigma: NDArray
+    used: NDArray
+    outlier: NDArray
+    predicted: NDArray
+
+
+@dataclass(frozen=True)
+class ExperimentReview:
+    """How an experiment's readings were understood."""
+
+    name: str
+    kind: Literal["full field", "sensors", "no readings"]
+    readings: int
+    missing: int
+    left_out: int
+    wells: int
+
+
+@dataclass(frozen=True)
+class Review:
+    """What can be said of a problem without solving it."""
+
+    dimension: int
+    cells: int
+    vertices: int
+    volume: float
+    groups: Sequence[str]
+    zones: Sequence[str]
+    unknowns: int
+    experiments: Sequence[ExperimentReview]
+    warnings: Sequence[str]
+
+
+@dataclass(frozen=True)
+class ExperimentFit:
+    """An experiment's residual: its rms, that over the readings' rms, and over the noise."""
+
+    name: str
+    rms: float
+    relative: float
+    chi2: float | None
+    outliers: int
+
+
+@dataclass(frozen=True)
+class Validation:
+    """How well fits without some readings predicted them, beside the fit's own residual."""
+
+    left_out: Literal["experiments", "readings"]
+    folds: int
+    rms: float
+    fitted_rms: float
+    uniform_rms: float
+    chi2: float | None
+
+
+@dataclass(frozen=True)
+class Zone:
+    """The tensor of one zone, or of the whole body.
+
+    Attributes:
+        principal: Eigenvalues, largest first, and `mean` their geometric mean.
+        direction: Unit vector along the largest.
+        angle: Degrees from x to the direction, anticlockwise in the xy-plane, in (−90, 90].
+        ratio: Largest over smallest eigenvalue.
+        intervals: 95% intervals for "q11", "q12", …, "principal1", …, "mean", "angle", "ratio".
+        anisotropic: Whether anisotropy is significant at 5%; None if it cannot be tested.
+        statement: The same in a plain sentence.
+    """
+
+    name: str
+    Q: Sequence[Sequence[float]]
+    principal: Sequence[float]
+    mean: float
+    direction: Sequence[float]
+    angle: float
+    ratio: float
+    intervals: Mapping[str, Interval]
+    anisotropic: bool | None
+    statement: str
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solution:
+    """The outcome of an identification. Functions and `fit` are distributed; the rest is not.
+
+    Attributes:
+        Q: The DG0 tensor, and `states` the P1 state of each experiment by name.
+        gap: A certified bound on objective − minimum, where the problem is convex.
+        misfit_kind: Which form of the misfit `objective` and `weight` refer to.
+        weight_rule: A sentence on how the weight was chosen, and `weight_curve` the trials.
+        noise: The readings' rms standard deviation, as stated or else as estimated.
+        deviation: DG0 tensor: the linearised standard deviation of each component of Q.
+        determined: DG0 scalar, from 0 where the prior sets Q to 1 where the data do.
+    """
+
+    problem: Problem
+    review: Review
+    Q: Function
+    states: Mapping[str, Function]
+    converged: bool
+    iterations: int
+    objective: float
+    gap: float | None
+    misfit_kind: Literal["energy", "relaxed", "least squares"]
+    weight: float
+    weight_rule: str
+    weight_curve: Sequence[WeightTrial]
+    noise: float | None
+    noise_stated: bool
+    chi2: float | None
+    seconds: float
+    warnings: Sequence[str]
+    history: Sequence[Step]
+    fit: Fit
+    experiments: Sequence[ExperimentFit]
+    zones: Sequence[Zone]
+    deviation: Function | None
+    determined: Function | None
+    validation: Validation | None

@@ -1,0 +1,114 @@
+"""Cellwise algebra on arrays of symmetric matrices, of shape (n, d, d)."""
+
+from collections.abc import Callable
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def basis(dim: int, kind: str = "tensor") -> NDArray:
+    """An orthonormal basis of the admissible matrices, so coordinates keep the Frobenius norm."""
+    identity = np.eye(dim)
+    if kind == "isotropic":
+        return identity[None] / np.sqrt(dim)
+    matrices = [np.outer(axis, axis) for axis in identity]
+    if kind == "tensor":
+        pairs = combinations(identity, 2)
+        matrices += [(np.outer(a, b) + np.outer(b, a)) / np.sqrt(2) for a, b in pairs]
+    return np.array(matrices)
+
+
+def to_matrices(coordinates: NDArray, frame: NDArray) -> NDArray:
+    return np.tensordot(coordinates, frame, 1)
+
+
+def to_coordinates(matrices: NDArray, frame: NDArray) -> NDArray:
+    return np.tensordot(matrices, frame, ((-2, -1), (1, 2)))
+
+
+def eigen(matrices: NDArray) -> tuple[NDArray, NDArray]:
+    """Eigenvalues in ascending order and eigenvectors as columns, like `numpy.linalg.eigh`."""
+    if matrices.shape[-1] != 2:
+        return np.linalg.eigh(matrices)
+    a, b, c = matrices[..., 0, 0], matrices[..., 0, 1], matrices[..., 1, 1]
+    mean, radius = (a + c) / 2, np.hypot((a - c) / 2, b)
+    angle = np.arctan2(2 * b, a - c) / 2
+    cos, sin = np.cos(angle), np.sin(angle)
+    vectors = np.stack([-sin, cos, cos, sin], axis=-1).reshape(matrices.shape)
+    return np.stack([mean - radius, mean + radius], axis=-1), vectors
+
+
+def compose(values: NDArray, vectors: NDArray) -> NDArray:
+    """The matrices with these eigenvalues and eigenvectors."""
+    return (vectors * values[..., None, :]) @ vectors.swapaxes(-1, -2)
+
+
+def apply(function: Callable[[NDArray], NDArray], matrices: NDArray) -> NDArray:
+    values, vectors = eigen(matrices)
+    return compose(function(values), vectors)
+
+
+def exp(matrices: NDArray) -> NDArray:
+    return apply(np.exp, matrices)
+
+
+def log(matrices: NDArray) -> NDArray:
+    return apply(np.log, matrices)
+
+
+def project(matrices: NDArray, low: float, high: float) -> NDArray:
+    """The nearest matrices whose eigenvalues lie between the bounds."""
+    return apply(lambda values: values.clip(low, high), matrices)
+
+
+def exp_slopes(values: NDArray) -> NDArray:
+    """Divided differences of exp between each pair of eigenvalues."""
+    a, b = values[..., :, None], values[..., None, :]
+    half = np.maximum(abs(a - b) / 2, 1e-150)
+    return np.exp((a + b) / 2) * np.sinh(half) / half
+
+
+def clip_slopes(values: NDArray, low: float, high: float) -> NDArray:
+    """Divided differences of clipping between each pair of eigenvalues."""
+    clipped = values.clip(low, high)
+    rise, run = (v[..., :, None] - v[..., None, :] for v in (clipped, values))
+    inside = np.broadcast_to((clipped == values)[..., None], run.shape).astype(float)
+    return np.divide(rise, run, out=inside, where=run != 0)
+
+
+def derivative(vectors: NDArray, slopes: NDArray, frame: NDArray) -> NDArray:
+    """A spectral function's derivative as (n, m, m) blocks in the frame's coordinates.
+
+    By the Daleckii–Krein formula it scales a direction's entries, in the eigenbasis, by the
+    function's divided differences.
+    """
+    count, dim = vectors.shape[:2]
+    flat = frame.reshape(len(frame), -1).T
+    blocks = np.zeros((count, len(frame), len(frame)))
+    for i in range(dim):
+        for j in range(i, dim):
+            dyads = vectors[:, :, None, i] * vectors[:, None, :, j]
+            entry = dyads.reshape(count, dim * dim) @ flat
+            weighted = entry * (slopes[:, i, j, None] * (1 if i == j else 2))
+            blocks += weighted[:, :, None] * entry[:, None, :]
+    return blocks
+
+
+def principal_axes(matrices: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    """Principal values (largest first), the largest one's direction, and its angle.
+
+    The angle is in degrees, anticlockwise from x in the xy-plane, in (−90, 90].
+    """
+    values, vectors = eigen(matrices)
+    direction = vectors[..., -1]
+    x, y = direction[..., 0], direction[..., 1]
+    flip = np.where(abs(x) > 1e-14, x, y) < 0
+    direction = np.where(flip[..., None], -direction, direction)
+    angle = np.degrees(np.arctan2(direction[..., 1], abs(direction[..., 0])))
+    return values[..., ::-1], direction, angle
+
+
+def components(dim: int) -> dict[str, tuple[int, int]]:
+    """The names and places of the distinct entries: q11, q12, q22, then q13, q23, q33."""
+    return {f"q{i + 1}{j + 1}": (i, j) for j in range(dim) for i in range(j + 1)}
