@@ -1,1 +1,46 @@
 """Identify the matrix coefficient Q of −div(Q∇u) = f from measurements of u."""
+
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+if missing := [name for name in ("dolfinx", "mpi4py", "petsc4py") if find_spec(name) is None]:
+    raise ImportError(
+        f"matrixid needs DOLFINx 0.11 with PETSc, but cannot find {', '.join(missing)}.\n"
+        'On Linux x86-64 with Python 3.12 or later:  pip install "PATH_OR_URL[fenicsx]"\n'
+        "With conda:  conda install -c conda-forge fenics-dolfinx=0.11 mpich\n"
+        "Other routes:  https://github.com/FEniCS/dolfinx#installation"
+    )
+
+# DOLFINx and PETSc bind to the MPI library that is loaded first.
+import_module("mpi4py.MPI")
+
+_MODULES = {
+    "api": ["Result", "check", "identify", "load", "simulate"],
+    "errors": ["InputError", "SolveError"],
+    "problem": [
+        "Boundary",
+        "Coefficient",
+        "Data",
+        "Experiment",
+        "Group",
+        "Penalty",
+        "Problem",
+        "Readings",
+        "Solver",
+        "Well",
+    ],
+}
+__all__ = [name for names in _MODULES.values() for name in names]
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `matrixid --help` answers at once."""
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -7,8 +7,6 @@ from html import escape
 from numbers import Real
 from typing import Any, Literal, TypeAlias, get_args, get_origin, get_type_hints
 
-from mpi4py import MPI  # noqa: F401  (MPI must be loaded before DOLFINx)
-
 import numpy as np
 import ufl
 from dolfinx.fem import Function
