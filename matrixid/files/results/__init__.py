@@ -1,0 +1,5 @@
+"""The files of a result: writing them, and reading them back."""
+
+from matrixid.files.results.stored import Stored
+
+__all__ = ["Stored"]
