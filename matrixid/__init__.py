@@ -30,6 +30,7 @@ _MODULES = {
         "Solver",
         "Well",
     ],
+    "view.watch": ["Watch"],
 }
 __all__ = [name for names in _MODULES.values() for name in names]
 

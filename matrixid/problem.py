@@ -235,6 +235,7 @@ class Problem:
         groups: What `Boundary.where` may name. Mesh tags give one group for each tag value.
         zones: Groups of cells, or cell tags, for `per="zone"`. Default: the cell groups.
         penalty: Default: `Penalty()`, but none for `per="domain"`.
+        elevation: The constant z at which a 2D mesh is stored and drawn.
         notes: What a reader changed or assumed, and `inputs` its files' SHA-256 sums by name.
     """
 
@@ -248,6 +249,7 @@ class Problem:
     penalty: Penalty | None = None
     data: Data = field(default_factory=Data)
     solver: Solver = field(default_factory=Solver)
+    elevation: float = 0.0
     notes: Sequence[str] = ()
     inputs: Mapping[str, str] = field(default_factory=dict)
 
