@@ -1,0 +1,63 @@
+# Each target sets up what it needs. `make PYTHON=/path/to/python setup` picks the interpreter.
+
+BIN := .venv/bin
+OUT ?= out
+ENGINE ?= docker
+IMAGE ?= matrixid
+PORT ?= 8888
+# Files that the container writes into the checkout belong to whoever ran make.
+CONTAINER = $(ENGINE) run --rm --init --shm-size=1g --user "$$(id -u):$$(id -g)" \
+	--volume "$(CURDIR):/data"
+
+.PHONY: help setup demo test lint cases bench paper lab lock image docker docker-lab
+
+help: ## List the targets
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 12
+
+setup: .venv/.has-dev ## Create .venv
+
+.venv/.has-%: pyproject.toml requirements.lock
+	@sh scripts/setup.sh $*
+	@touch $@
+
+demo: setup ## Identify the tensor of a composite plate
+	$(BIN)/matrixid demo plate --out $(OUT)/plate
+
+test: setup ## Run the tests
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest $(ARGS)
+
+lint: setup ## Check style, types and the order of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+cases: setup ## Score the reference cases, and run the slow tests
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.cases; status=$$?; \
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -m slow && exit $$status
+
+bench: setup ## Measure speed and memory against their targets
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks $(ARGS)
+
+paper: setup ## Reproduce the tables and figures of Hinze and Quyen
+	$(BIN)/matrixid paper --out $(OUT)/paper
+
+lab: setup .venv/.has-lab ## Open the notebooks in JupyterLab
+	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter lab demos
+
+lock: ## Renew requirements.lock after a change of dependencies
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip compile pyproject.toml --all-extras --quiet --no-annotate \
+		--custom-compile-command 'make lock' \
+		--python-version 3.12 --python-platform x86_64-manylinux_2_34 --output-file requirements.lock
+
+image: ## Build the container image
+	$(ENGINE) build --platform linux/amd64 --file docker/Dockerfile --tag $(IMAGE) \
+		$(if $(BASE),--build-arg BASE=$(BASE)) .
+
+docker: image ## Run the demo in the image, on 2 ranks
+	$(CONTAINER) $(IMAGE) mpirun -n 2 matrixid demo plate --out $(OUT)/plate
+
+docker-lab: image ## Serve JupyterLab from the image, on localhost only
+	$(CONTAINER) -it --publish 127.0.0.1:$(PORT):$(PORT) $(IMAGE) \
+		jupyter lab --ip=0.0.0.0 --port=$(PORT) --no-browser demos
