@@ -1,0 +1,164 @@
+"""Name what is wrong with a mesh. All tolerances are relative to its own cells."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matrixid.errors import InputError
+from matrixid.files.meshes.elements import SHAPES, Elements
+from matrixid.files.meshes.rows import label_rows
+from matrixid.files.meshes.splitting import signed_volumes
+
+THINNEST = 1e-9  # a cell's height over its longest edge
+TOUCHING = 1e-5  # a gap over the size of the boundary facets beside it
+FLAT = 1e-6  # the range of z over the mesh's width
+
+
+@contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Put the file's name before the message of an input error."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error.__cause__
+
+
+def check_arrays(elements: Elements, dim: int) -> None:
+    """Check that there are cells, and that they and the arrays fit the points."""
+    points = elements.points
+    if dim < 2:
+        raise InputError(
+            f"It has {'only points or lines' if elements.blocks else 'no cells'}, so no area or "
+            "volume. Mesh the body in 2D or 3D. In gmsh, put the body itself in a physical group."
+        )
+    if points.ndim != 2 or not dim <= points.shape[1] <= 3:
+        raise InputError(f"Its {dim}D cells have points of shape {points.shape}. Export it again.")
+    for name, nodes in elements.blocks:
+        if nodes.shape[1] < SHAPES[name].corners:
+            raise InputError(f"A {name} cell has only {nodes.shape[1]} vertices. Export it again.")
+        check_indices(nodes, len(points))
+        check_finite(points[nodes])
+    for arrays, count in ((elements.point_data, len(points)), (elements.cell_data, elements.count)):
+        for name, values in arrays.items():
+            if len(values) != count:
+                raise InputError(
+                    f"Its array {name!r} has {len(values)} rows, not {count}. Export it again."
+                )
+
+
+def check_indices(nodes: NDArray, count: int) -> None:
+    if (missing := (nodes < 0) | (nodes >= count)).any():
+        raise InputError(
+            f"A cell refers to vertex {nodes[missing][0]}, but there are {count} vertices. "
+            "Export the whole mesh again."
+        )
+
+
+def check_finite(coordinates: NDArray) -> None:
+    if not (abs(coordinates.astype(float, copy=False)) < 1e50).all():
+        raise InputError("A vertex has a coordinate that is not a finite number. Correct it.")
+
+
+def flat_elevation(points: NDArray) -> float:
+    """The constant z of a surface mesh's points."""
+    rounding = np.finfo(np.result_type(points, np.float32)).eps
+    x = points.astype(float)
+    low, high, width = x[:, 2].min(), x[:, 2].max(), np.ptp(x, axis=0).max()
+    if high - low <= FLAT * width + 2 * rounding * abs(high):
+        return float(np.median(x[:, 2]))
+    spread = np.linalg.svd(x - x.mean(axis=0), compute_uv=False)
+    if spread[-1] <= FLAT * spread[0]:
+        raise InputError(
+            f"It is a flat surface, but tilted out of the xy plane: z runs from {low:g} to "
+            f"{high:g}. Rotate it, and the readings, so that z is constant."
+        )
+    raise InputError(
+        f"It is a curved surface mesh, not flat: z runs from {low:g} to {high:g}. Give a plane "
+        "mesh at constant z, or mesh the volume. In gmsh, put the volume in a physical group."
+    )
+
+
+def check_volumes(points: NDArray, cells: NDArray) -> None:
+    corners = points[cells]
+    dim = points.shape[1]
+    longest = _longest_edges(corners)
+    least = THINNEST * longest + 4 * np.finfo(float).eps * abs(corners[:, 0]).max(axis=1)
+    if (flat := abs(signed_volumes(corners)) <= least * longest ** (dim - 1)).any():
+        raise InputError(
+            f"It has degenerate cells, with zero {'area' if dim == 2 else 'volume'}: "
+            f"{flat.sum():,}, the first at {_place(corners[flat][0].mean(axis=0))}. "
+            "Remove them or mesh the body again."
+        )
+
+
+def outer_facets(points: NDArray, cells: NDArray) -> NDArray:
+    """The facets with one cell. The others must have one on each side, or cells overlap."""
+    cells = np.sort(cells, axis=1)
+    corners = cells.shape[1]
+    turn = np.sign(signed_volumes(points[cells]))
+    facets = np.concatenate([np.delete(cells, k, axis=1) for k in range(corners)])
+    sides = np.concatenate([turn * (-1) ** k for k in range(corners)])
+    first, labels = label_rows(facets)
+    counts = np.bincount(labels)
+    if (wrong := (counts > 2) | (abs(np.bincount(labels, sides)) > 1)).any():
+        raise InputError(
+            f"Its cells overlap or are folded over, at {wrong.sum():,} facets, the first at "
+            f"{_place(points[facets[first[wrong][0]]].mean(axis=0))}. Mesh the body again."
+        )
+    return facets[first[counts == 1]]
+
+
+def check_seams(facets: NDArray, corners: NDArray) -> None:
+    """Refuse parts that touch but are not joined: the seam would act as an insulating crack.
+
+    Args:
+        facets: The vertex numbers of the whole boundary's facets, and `corners` their places.
+    """
+    from scipy.spatial import KDTree
+
+    _, first, vertex = np.unique(facets, return_index=True, return_inverse=True)
+    points = corners.reshape(-1, corners.shape[2])[first]
+    sizes = _longest_edges(corners)
+    reach = np.full(len(points), np.inf)
+    np.minimum.at(reach, vertex.reshape(facets.shape), TOUCHING * _heights(corners)[:, None])
+    if (twins := KDTree(points).query(points, k=2)[0][:, 1] <= reach).any():
+        raise InputError(
+            f"It has {twins.sum():,} unmerged duplicate vertices, the first at "
+            f"{_place(points[twins][0])}, so the cells there are not connected. Merge them: "
+            '"Coherence Mesh" in gmsh, or "Clean to Grid" in ParaView.'
+        )
+    centres = corners.mean(axis=1)
+    edges = corners[:, 1:] - corners[:, :1]
+    inverses = np.linalg.pinv(edges)
+    for other in KDTree(centres).query(centres, k=min(6, len(centres)))[1].T:
+        offset = centres - corners[other, 0]
+        weights = np.einsum("ni,nij->nj", offset, inverses[other])
+        gap = np.linalg.norm(offset - np.einsum("nj,nji->ni", weights, edges[other]), axis=1)
+        within = (weights > -TOUCHING).all(axis=1) & (weights.sum(axis=1) < 1 + TOUCHING)
+        close = gap <= np.minimum(TOUCHING * sizes, reach[vertex.reshape(facets.shape)[:, 0]])
+        if (touching := within & close & (other != np.arange(len(other)))).any():
+            raise InputError(
+                f"It is not conforming: at {_place(centres[touching][0])} cells touch without "
+                "sharing a whole facet, as at a hanging node. Mesh the parts together "
+                '("BooleanFragments" in gmsh).'
+            )
+
+
+def _longest_edges(corners: NDArray) -> NDArray:
+    pairs = combinations(range(corners.shape[1]), 2)
+    return np.max([np.linalg.norm(corners[:, i] - corners[:, j], axis=1) for i, j in pairs], axis=0)
+
+
+def _heights(corners: NDArray) -> NDArray:
+    """The length of each edge, or the least height of each triangle."""
+    if corners.shape[1] == 2:
+        return _longest_edges(corners)
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    return np.linalg.norm(normals, axis=1) / _longest_edges(corners)
+
+
+def _place(point: NDArray) -> str:
+    return f"({', '.join(f'{x:.9g}' for x in point)})"

@@ -1,0 +1,157 @@
+"""VTK's XML and legacy files, read by VTK itself, without its drawing modules."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+from numpy.typing import NDArray
+from vtkmodules import vtkCommonCore, vtkCommonDataModel, vtkIOLegacy, vtkIOXML
+from vtkmodules.util.numpy_support import vtk_to_numpy
+
+from matrixid.errors import InputError
+from matrixid.files.meshes.elements import Elements
+from matrixid.files.meshes.limits import check_bytes
+from matrixid.files.meshes.rows import label_rows
+
+CELL_TYPES = {
+    "vertex": (1, 2),
+    "line": (3, 4, 21, 35, 68),
+    "triangle": (5, 22, 34, 69),
+    "quad": (8, 9, 23, 28, 30, 70),
+    "tetra": (10, 24, 71),
+    "hexahedron": (11, 12, 25, 29, 33, 72),
+    "wedge": (13, 26, 31, 32, 73),
+    "pyramid": (14, 27, 37),
+}
+SHAPE_OF = {number: shape for shape, numbers in CELL_TYPES.items() for number in numbers}
+POLYGON = 7
+GRID_ORDER = {8: [0, 1, 3, 2], 11: [0, 1, 3, 2, 4, 5, 7, 6]}  # of pixels and voxels
+DUPLICATE_OR_HIDDEN = 1 | 32  # bits of the array vtkGhostType
+COUNTS = re.compile(
+    rb"""(?:NumberOf(?:Points|Cells)=["']\s*|\n(?:POINTS|CELLS) +)(\d+)"""
+    rb"""|(?:WholeExtent=["']|\nDIMENSIONS )([-\d ]+)"""
+)
+
+
+def read(path: Path) -> Elements:
+    pieces = _pieces(path) if path.suffix.lower() == ".pvtu" else []
+    parted = sum(_check_header(file) for file in [path, *pieces]) > 1
+    grid = _load(path)
+    if not grid.GetNumberOfCells():
+        return Elements(np.empty((0, 3)))
+    points = vtk_to_numpy(grid.GetPoints().GetData()).copy()
+    nodes = vtk_to_numpy(grid.GetCells().GetConnectivityArray())
+    offsets = vtk_to_numpy(grid.GetCells().GetOffsetsArray())
+    if parted or pieces:  # each piece has its own copy of the points that it shares
+        first, labels = label_rows(points)
+        nodes = first[labels][nodes]
+    elements = Elements(points, point_data=_arrays(grid.GetPointData()), companions=pieces)
+    cell_data = _arrays(grid.GetCellData())
+    types = _cell_types(grid)
+    ghosts = cell_data.pop("vtkGhostType", np.zeros(len(types))).astype(int) & DUPLICATE_OR_HIDDEN
+    elements.point_data.pop("vtkGhostType", None)
+
+    kinds = np.where(ghosts, 0, 1000 * np.diff(offsets) + types)
+    order = []
+    for kind in kinds[np.sort(np.unique(kinds, return_index=True)[1])]:
+        width, number = divmod(int(kind), 1000)
+        if number:
+            order.append(cells := np.flatnonzero(kinds == kind))
+            corners = np.array(GRID_ORDER.get(number, range(width)))
+            elements.add(_shape(number, width), nodes[offsets[cells, None] + corners])
+    elements.cell_data = {name: a[np.concatenate(order)] for name, a in cell_data.items()}
+    return elements
+
+
+def _shape(number: int, width: int) -> str:
+    if number == POLYGON:
+        return {3: "triangle", 4: "quad"}.get(width, f"polygon with {width} corners")
+    return SHAPE_OF.get(number, "polyhedron" if number == 42 else f"{number} in VTK's numbering")
+
+
+def _cell_types(grid: Any) -> NDArray:
+    try:
+        return vtk_to_numpy(grid.GetCellTypes())
+    except TypeError:  # before VTK 9.6
+        return vtk_to_numpy(grid.GetCellTypesArray())
+
+
+def _pieces(path: Path) -> list[Path]:
+    pieces = [path.parent / each.attrib["Source"] for each in ElementTree.parse(path).iter("Piece")]
+    for piece in pieces:
+        if not piece.is_file():
+            raise InputError(f"Its piece {piece} is missing. Keep the files together.")
+    return pieces
+
+
+def _check_header(path: Path) -> int:
+    """Check the counts for which VTK would allocate memory, and return the number of pieces."""
+    content = path.read_bytes()
+    for count, extent in COUNTS.findall(content):
+        sides = np.array(extent.split(), dtype=float)
+        sides = np.diff(sides)[::2] + 1 if len(sides) == 6 else sides
+        check_bytes(24 * float(count) if count else 100 * sides.prod())
+    return content.count(b"<Piece ")
+
+
+def _load(path: Path) -> Any:
+    """The file's data as an unstructured grid."""
+    with path.open("rb") as file:
+        legacy = file.read(200).lstrip().lower().startswith(b"# vtk")
+    if legacy:
+        reader = vtkIOLegacy.vtkDataSetReader()
+        for kind in ("Scalars", "Vectors", "Tensors", "Fields"):
+            getattr(reader, f"ReadAll{kind}On")()
+    else:
+        reader = vtkIOXML.vtkXMLGenericDataObjectReader()
+    with _raising():
+        reader.SetFileName(str(path))
+        reader.Update()
+        grid = reader.GetOutput()
+    if not isinstance(grid, vtkCommonDataModel.vtkDataSet):
+        raise ValueError("it holds no grid")
+    if isinstance(grid, vtkCommonDataModel.vtkUnstructuredGrid):
+        return grid
+    from vtkmodules.vtkFiltersCore import vtkAppendFilter
+
+    converter = vtkAppendFilter()
+    converter.SetOutputPointsPrecision(converter.DOUBLE_PRECISION)
+    converter.AddInputData(grid)
+    converter.Update()
+    return converter.GetOutput()
+
+
+@contextmanager
+def _raising() -> Iterator[None]:
+    """Turn VTK's complaints into an error: it prints them, and carries on with what it has."""
+    window, logger = vtkCommonCore.vtkOutputWindow, vtkCommonCore.vtkLogger
+    before = window.GetInstance(), logger.GetCurrentVerbosityCutoff()
+    displayed = window.GetGlobalWarningDisplay()
+    messages = vtkCommonCore.vtkStringOutputWindow()
+    window.SetInstance(messages)
+    window.SetGlobalWarningDisplay(True)
+    logger.SetStderrVerbosity(logger.VERBOSITY_OFF)
+    try:
+        yield
+    finally:
+        window.SetInstance(before[0])
+        window.SetGlobalWarningDisplay(displayed)
+        logger.SetStderrVerbosity(before[1])
+    text = messages.GetOutput()
+    text = text.decode(errors="replace") if isinstance(text, bytes) else text
+    for kind, message in re.findall(r"(ERROR|Warning): In .*\n(?:.*?\(0x\w+\): )?(.*)", text):
+        if kind == "ERROR" or re.search("(?i)error|mismatch|premature", message):
+            raise ValueError(message)
+
+
+def _arrays(data: Any) -> dict[str, NDArray]:
+    arrays = (data.GetAbstractArray(k) for k in range(data.GetNumberOfArrays()))
+    return {
+        array.GetName(): vtk_to_numpy(array).copy()
+        for array in arrays
+        if array.IsNumeric() and isinstance(array.GetName(), str) and not array.IsA("vtkBitArray")
+    }

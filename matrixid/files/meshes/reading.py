@@ -1,0 +1,49 @@
+"""Read a mesh file."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from mpi4py import MPI
+
+from matrixid.files.meshes.checks import check_seams, check_volumes, naming, outer_facets
+from matrixid.files.meshes.distribution import distribute
+from matrixid.files.meshes.domain import Domain
+from matrixid.files.meshes.formats import read_elements
+from matrixid.files.meshes.limits import check_cells, pooled_memory
+from matrixid.files.meshes.simplices import Simplices, to_simplices
+from matrixid.files.meshes.zones import choose_zones
+from matrixid.parallel import agreed
+
+
+def read_mesh(
+    path: str | Path, comm: MPI.Comm, *, zones: str | Sequence[str] | None = None
+) -> Domain:
+    """Read, check and distribute a mesh. Collective.
+
+    Args:
+        zones: A cell array, or names of cell groups. Default: the file's cell groups.
+    """
+    path = Path(path)
+    memory = pooled_memory(comm)
+    with naming(path):
+        with agreed(comm):
+            whole = _checked(path, memory) if comm.rank == 0 else None
+        domain = distribute(whole, comm)
+        return replace(domain, zones=choose_zones(domain, zones), files=[path, *domain.files])
+
+
+def read_simplices(path: str | Path) -> Simplices:
+    """Read a mesh and its arrays on the calling rank alone. Its cells need not be joined."""
+    with naming(path):
+        whole = to_simplices(read_elements(Path(path)))
+    return replace(whole, files=[Path(path), *whole.files])
+
+
+def _checked(path: Path, memory: float) -> Simplices:
+    whole = to_simplices(read_elements(path))
+    check_cells(len(whole.cells), whole.points.shape[1], memory)
+    check_volumes(whole.points, whole.cells)
+    boundary = outer_facets(whole.points, whole.cells)
+    check_seams(boundary, whole.points[boundary])
+    return whole

@@ -1,0 +1,156 @@
+"""Turn a file's elements into linear triangles or tetrahedra, with their groups and arrays."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matrixid.files.meshes import splitting
+from matrixid.files.meshes.checks import check_arrays, flat_elevation
+from matrixid.files.meshes.elements import SHAPES, Elements, ElementSet
+from matrixid.files.meshes.rows import label_rows, positions_by_value
+
+MOST_GROUPS_PER_ARRAY = 1000
+LABEL = re.compile(r"(?i)(^|[\W_])(mat|material|zone|region|physical|subdomain)s?_?(ids?)?$")
+BOOKKEEPING = re.compile(r"(?i)^vtk|geometrical|partition|global|original|pedigree|^rank$")
+PLURALS = {"quad": "quadrilaterals", "hexahedron": "hexahedra", "wedge": "prisms"}
+
+
+class Selection(NamedTuple):
+    """A group before it is distributed: cells by number, or lower simplices by their vertices."""
+
+    name: str
+    dim: int
+    members: NDArray
+    number: int | None = None
+
+
+@dataclass(eq=False)
+class Simplices:
+    """A whole mesh on one rank: `points` of shape (n, d), all in use, and `cells` (m, d + 1)."""
+
+    points: NDArray
+    cells: NDArray
+    point_data: dict[str, NDArray] = field(default_factory=dict)
+    cell_data: dict[str, NDArray] = field(default_factory=dict)
+    groups: list[Selection] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    elevation: float = 0.0
+    files: list[Path] = field(default_factory=list)
+
+
+def to_simplices(elements: Elements) -> Simplices:
+    dim = max((SHAPES[block.shape].dim for block in elements.blocks), default=0)
+    check_arrays(elements, dim)
+    body = [block for block in elements.blocks if SHAPES[block.shape].dim == dim]
+    points, elevation = np.asarray(elements.points, dtype=float), 0.0
+    if points.shape[1] > dim:
+        nodes = np.concatenate([block.nodes.ravel() for block in body])
+        elevation = flat_elevation(elements.points[np.bincount(nodes, minlength=len(points)) > 0])
+    point_data = dict(elements.point_data)
+    points, pieces = _split(elements, points[:, :dim], point_data)
+
+    # A cell in several groups may be listed once for each.
+    listed, parents = pieces[dim]
+    first, labels = label_rows(np.sort(listed, axis=1))
+    kept = np.sort(first)
+    cell_of = np.searchsorted(kept, first[labels])
+
+    used = np.bincount(listed.ravel(), minlength=len(points)) > 0
+    renumbered = np.where(used, np.cumsum(used) - 1, -1)
+    groups = []
+    for name, members, number in [*elements.sets, *_labelled_sets(elements)]:
+        chosen = np.zeros(elements.count, dtype=bool)
+        chosen[members] = True
+        for d, (rows, owners) in sorted(pieces.items(), reverse=True):
+            if (inside := chosen[owners]).any():
+                found = np.unique(cell_of[inside]) if d == dim else renumbered[rows[inside]]
+                groups.append(Selection(name, d, found, number))
+    return Simplices(
+        points[used],
+        renumbered[listed[kept]],
+        {name: values[used] for name, values in point_data.items()},
+        {name: values[parents[kept]] for name, values in elements.cell_data.items()},
+        groups,
+        list(_notes(elements, dim, cells=len(kept), repeats=len(listed) - len(kept))),
+        elevation,
+        elements.companions,
+    )
+
+
+def _split(
+    elements: Elements, points: NDArray, point_data: dict[str, NDArray]
+) -> tuple[NDArray, dict[int, tuple[NDArray, NDArray]]]:
+    """The points, and by dimension the simplices with the element that each came from.
+
+    New points also extend `point_data`.
+    """
+    found: dict[int, list[tuple[NDArray, NDArray]]] = {}
+    start = 0
+    for name, nodes in elements.blocks:
+        shape = SHAPES[name]
+        rows, parents = nodes[:, : shape.corners], np.arange(len(nodes))
+        if name == "quad":
+            plane = points.shape[1] == 2
+            halves = splitting.split_quads(rows, points) if plane else splitting.split_faces(rows)
+            kept = splitting.distinct(halves)
+            kept[~kept.any(axis=1), 0] = True  # a cell with no area is refused later, not dropped
+            rows, parents = halves[kept], np.nonzero(kept)[0]
+        elif shape.faces:
+            rows, parents, centred = splitting.split_solids(name, rows, points, len(points))
+            if len(centred):
+                points = np.concatenate([points, points[centred].mean(axis=1)])
+                for key, values in point_data.items():
+                    point_data[key] = np.concatenate([values, values[centred].mean(axis=1)])
+        found.setdefault(shape.dim, []).append((rows, start + parents))
+        start += len(nodes)
+    return points, {
+        d: (np.concatenate([rows for rows, _ in each]), np.concatenate([of for _, of in each]))
+        for d, each in found.items()
+    }
+
+
+def is_label(name: str, dtype: np.dtype) -> bool:
+    """Whether a cell array of whole numbers is meant to name parts of the body."""
+    return not BOOKKEEPING.search(name) and (dtype.kind in "iu" or bool(LABEL.search(name)))
+
+
+def _labelled_sets(elements: Elements) -> Iterator[ElementSet]:
+    """A set for each value of each cell array that labels the elements."""
+    for name, values in elements.cell_data.items():
+        tagged = name in elements.tags
+        if values.ndim > 1 or not (tagged or (not elements.sets and is_label(name, values.dtype))):
+            continue
+        labelled = np.flatnonzero(np.isfinite(values))
+        distinct = np.unique(values[labelled])
+        numbering = len(distinct) == len(values) > 8 and not (tagged or LABEL.search(name))
+        if len(distinct) <= MOST_GROUPS_PER_ARRAY and not numbering and not (distinct % 1).any():
+            for value, members in positions_by_value(values[labelled]).items():
+                yield ElementSet(f"{name} {int(value)}", labelled[members], int(value))
+
+
+def _notes(elements: Elements, dim: int, cells: int, repeats: int) -> Iterator[str]:
+    counts: Counter[str] = Counter()
+    curved = 0
+    used = np.zeros(len(elements.points), dtype=bool)
+    for name, nodes in elements.blocks:
+        if SHAPES[name].dim == dim:
+            used[nodes] = True
+            curved += len(nodes) * (nodes.shape[1] > SHAPES[name].corners)
+            if SHAPES[name].corners > dim + 1:
+                counts[PLURALS.get(name, f"{name}s")] += len(nodes)
+    if counts:
+        split = " and ".join(f"{count:,} {name}" for name, count in counts.items())
+        simplices = "triangles" if dim == 2 else "tetrahedra"
+        yield f"{split} were split: the mesh has {cells:,} {simplices}."
+    if curved:
+        yield f"{curved:,} cells of second order or higher were made linear, with straight edges."
+    if repeats:
+        yield f"{repeats:,} cells were listed more than once. Each counts once."
+    if not used.all():
+        yield f"{(~used).sum():,} unused vertices, which belong to no cell, were left out."
