@@ -1,0 +1,3 @@
+from matrixid.cli import main
+
+main()

@@ -1,0 +1,164 @@
+"""The Python interface. Under MPI, every rank must make each call."""
+
+import sys
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from matrixid import view
+from matrixid.errors import InputError
+from matrixid.files.checkpointer import Checkpointer
+from matrixid.files.folder import discard, staged
+from matrixid.files.interrupts import deferred
+from matrixid.files.load import load, load_tensor
+from matrixid.files.results import Stored, writing
+from matrixid.files.results.account import account
+from matrixid.files.results.summary import summarise
+from matrixid.forward import simulation
+from matrixid.inverse import identification
+from matrixid.inverse.records import Progress, Review, Solution
+from matrixid.inverse.review import review
+from matrixid.parallel import agreed
+from matrixid.problem import Problem, Tensor
+
+__all__ = ["Result", "check", "identify", "load", "simulate"]
+
+
+class Result(Solution):
+    """An identified tensor `Q`, with all else that `Solution` describes."""
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What `save` writes to `summary.json`."""
+        return summarise(self)
+
+    def plot(
+        self, picture: str = "components", *, truth: Any = None, file: Path | str | None = None
+    ) -> Path | None:
+        """Draw on rank 0: to `file`, or else inline in Jupyter, or else in a window.
+
+        Args:
+            picture: "components", "surfaces", "directions", "uncertainty" or "slices".
+            truth: A known Q to draw beside the result: a number, a matrix or f(x).
+
+        Returns:
+            The file, if there is one. Without a display, a new one in the working folder.
+        """
+        stored = writing.gather(self)
+        with agreed(self.problem.mesh.comm):
+            path = None if stored is None else view.show(stored, picture, truth=truth, file=file)
+        return path
+
+    def save(self, folder: Path | str, *, report: bool = True, truth: Any = None) -> None:
+        """Write the result files and, unless `report` is false, the pictures and the report."""
+        stored = write_numbers(self, Path(folder))
+        if report and self.problem.mesh.comm.rank == 0:
+            write_pictures(stored, Path(folder), truth)
+        self.problem.mesh.comm.Barrier()
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{label}: {text}" for label, text in account(self))
+
+    def _repr_html_(self) -> str:
+        return view.summary_html(self.summary)
+
+
+def check(problem: Problem) -> Review:
+    """Say how the problem is understood, and what its data cannot tell. Solves nothing."""
+    return review(problem)
+
+
+def identify(
+    problem: Problem,
+    *,
+    callback: Callable[[Progress], object] | None = None,
+    checkpoint: Path | str | None = None,
+    resume: bool = False,
+    validate: bool = False,
+    uncertainty: bool = True,
+) -> Result:
+    """Find Q from the problem's readings.
+
+    Args:
+        callback: Called on every rank after each step. Its `close`, if any, is called last.
+        checkpoint: A folder to keep a checkpoint in: at intervals, and on Ctrl-C or SIGTERM,
+            which then raise `KeyboardInterrupt`.
+        resume: Continue from that folder's checkpoint, if it has one.
+        validate: Also predict experiments or readings from fits that leave them out.
+        uncertainty: Estimate how well the data determine Q.
+    """
+    run = partial(identification.identify, problem, validate=validate, uncertainty=uncertainty)
+    if checkpoint is not None:
+        with deferred() as request:
+            keeper = Checkpointer(problem, Path(checkpoint), request, callback)
+            solution = run(callback=keeper, resume=keeper.read() if resume else None)
+            keeper.flush()
+    elif resume:
+        raise InputError("resume needs a checkpoint. Give its folder as checkpoint=.")
+    else:
+        solution = run(callback=callback)
+    if close := getattr(callback, "close", None):
+        close()
+    return Result(**vars(solution))
+
+
+def simulate(
+    problem: Problem,
+    coefficient: Tensor | Path,
+    *,
+    noise: float | str | None = None,
+    seed: int = 0,
+    refine: int = 0,
+) -> Problem:
+    """The same problem with simulated readings: at its own points, or else at the vertices.
+
+    Args:
+        coefficient: A number, a matrix, a function, or the path of a `result.vtu`.
+        noise: A standard deviation, or a share of the readings' rms such as "1%".
+        refine: How many times to halve the mesh size for the solve.
+    """
+    if isinstance(coefficient, str | Path):
+        coefficient = load_tensor(coefficient, problem.mesh)
+    return simulation.simulate(problem, coefficient, noise=noise, seed=seed, refine=refine)
+
+
+def write_numbers(result: Result, folder: Path, command: str | None = None) -> Stored | None:
+    """Write the result files, and drop the pictures of the result that they replace."""
+    stored = writing.write(result, folder, command)
+    discard(result.problem.mesh.comm, folder, "pictures")
+    return stored
+
+
+def write_pictures(stored: Stored | None, folder: Path, truth: Any = None) -> None:
+    """Draw a gathered result on this rank alone. A failure is only a warning."""
+    if stored is None:
+        notes = [f"The result is too large to gather. Draw it with: matrixid plot {folder}"]
+    else:
+        try:
+            notes = draw(stored, folder, truth)
+        except Exception as error:
+            notes = [f"The numbers are saved, but drawing failed: {error}"]
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
+
+
+def draw(stored: Stored, folder: Path, truth: Any = None) -> list[str]:
+    with staged(MPI.COMM_SELF, folder, "pictures") as stage:
+        return view.write_pictures_and_report(stored, stage, truth)
+
+
+def _end_all_ranks(*error: Any, report: Callable[..., object] = sys.excepthook) -> None:
+    """After an uncaught error in a script, the other ranks would wait for this one for ever."""
+    try:
+        report(*error)
+        sys.stdout.flush()
+    finally:
+        MPI.COMM_WORLD.Abort(1)
+
+
+if MPI.COMM_WORLD.size > 1:
+    sys.excepthook = _end_all_ranks

@@ -1,0 +1,99 @@
+"""`matrixid run`."""
+
+import shlex
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from matrixid.cli.console import say, say_labelled
+from matrixid.cli.endings import NOT_CONVERGED, Stopped, wait_for_all
+from matrixid.cli.progress import Display
+
+if TYPE_CHECKING:
+    from matrixid.api import Result
+    from matrixid.inverse.records import Progress
+    from matrixid.problem import Problem
+
+
+def run(
+    problem: Annotated[Path, typer.Argument(help="The problem file.", metavar="PROBLEM.toml")],
+    out: Annotated[Path, typer.Option(help="Where to write.", metavar="DIR")] = Path("out"),
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue from DIR's checkpoint, if it has one.")
+    ] = False,
+    no_report: Annotated[
+        bool, typer.Option("--no-report", help="Skip the pictures and the report.")
+    ] = False,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Draw q11, q12 and q22 as the iteration goes.")
+    ] = False,
+    validate: Annotated[
+        bool, typer.Option("--validate", help="Predict readings from fits that leave them out.")
+    ] = False,
+) -> None:
+    """Identify Q from a problem file's readings."""
+    solve(problem, out, resume=resume, report=not no_report, watch=watch, validate=validate)
+
+
+def solve(
+    problem_file: Path,
+    out: Path,
+    *,
+    resume: bool = False,
+    report: bool = True,
+    watch: bool = False,
+    validate: bool = False,
+    truth: Any = None,
+) -> "Result":
+    """All that `run` does. A `truth` is only drawn beside the result."""
+    from matrixid import api
+    from matrixid.files import checkpoint
+    from matrixid.files.interrupts import deferred
+    from matrixid.files.results.account import account
+
+    problem = api.load(problem_file)
+    comm = problem.mesh.comm
+    say_labelled(("Note", note) for note in problem.notes)
+    if resume:
+        found = checkpoint.exists(comm, out)
+        say(f"Resuming from {out}." if found else f"{out} has no checkpoint. Starting afresh.")
+    words = ["mpirun", "-n", str(comm.size)] if comm.size > 1 else []
+    words += ["matrixid", "run", str(problem_file), "--out", str(out), *["--validate"] * validate]
+    try:
+        with deferred():  # a signal after the last step waits until the numbers are saved
+            result = _identify(problem, out, resume=resume, watch=watch, validate=validate)
+            stored = api.write_numbers(result, out, shlex.join(words))
+    except KeyboardInterrupt as stop:
+        raise Stopped(stop) from None
+    say_labelled([*account(result), ("Results", str(out))])
+    if report and comm.rank == 0:
+        api.write_pictures(stored, out, truth)
+        if stored is not None and (out / "report.html").exists():
+            say_labelled([("Report", str(out / "report.html"))])
+    wait_for_all(comm)
+    if not result.converged:
+        say("To go on, raise max_iterations under [solver] and run again with --resume.")
+        raise typer.Exit(NOT_CONVERGED)
+    return result
+
+
+def _identify(problem: "Problem", out: Path, *, watch: bool, **options: bool) -> "Result":
+    from matrixid import api
+
+    with ExitStack() as stack:
+        callbacks: list[Any] = [stack.enter_context(Display())]
+        if watch:
+            from matrixid.view.display import unused
+            from matrixid.view.watch import Watch
+
+            callbacks.append(watcher := stack.enter_context(Watch(unused(out / "watch.gif"))))
+
+        def after_step(progress: "Progress") -> None:
+            for callback in callbacks:
+                callback(progress)
+
+        result = api.identify(problem, callback=after_step, checkpoint=out, **options)
+    say_labelled(("Note", note) for note in (watcher.notes if watch else ()))
+    return result

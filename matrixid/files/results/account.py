@@ -1,0 +1,37 @@
+"""A result in a few labelled lines, for a terminal."""
+
+from collections.abc import Iterator
+
+from matrixid.inverse.records import Solution, Zone
+
+_ZONES_SHOWN = 8
+
+
+def account(solution: Solution) -> Iterator[tuple[str, str]]:
+    """Makes no collective call, so that one rank can print it."""
+    s, coefficient = solution, solution.problem.coefficient
+    status = "converged" if s.converged else "NOT converged"
+    yield "Status", f"{status} after {s.iterations:,} iterations, in {s.seconds:.1f} s"
+    yield "Q", f"{coefficient.kind} per {coefficient.per}, on {s.review.cells:,} cells"
+    for zone in s.zones[:_ZONES_SHOWN]:
+        yield f"Zone {zone.name}", _zone(zone)
+    if hidden := len(s.zones[_ZONES_SHOWN:]):
+        yield "Zones", f"{hidden:,} more are in the summary"
+    gap = "" if s.gap is None else f", at most {s.gap:.2g} above the minimum"
+    yield "Objective", f"{s.objective:.8g}{gap}"
+    yield "Weight", f"{s.weight:.3g}. {s.weight_rule}"
+    if s.noise is not None:
+        chi2 = "" if s.chi2 is None else f"; χ² per reading is {s.chi2:.3g}"
+        yield "Noise", f"{s.noise:.3g}, {'as stated' if s.noise_stated else 'estimated'}{chi2}"
+    if (v := s.validation) is not None:
+        beside = f"the fit has {v.fitted_rms:.3g} and a uniform Q {v.uniform_rms:.3g}"
+        yield "Validation", f"left-out {v.left_out} have an rms error of {v.rms:.3g}; {beside}"
+    for warning in s.warnings:
+        yield "Warning", warning
+
+
+def _zone(zone: Zone) -> str:
+    rows = (", ".join(f"{entry:.4g}" for entry in row) for row in zone.Q)
+    interval = zone.intervals.get("mean")
+    spread = " (95%: {:.3g} to {:.3g})".format(*interval) if interval else ""
+    return f"[[{'], ['.join(rows)}]], mean {zone.mean:.3g}{spread}. {zone.statement}"
