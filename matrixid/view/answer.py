@@ -1,0 +1,145 @@
+"""The result in plain words."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from matrixid.view.body import Body
+from matrixid.view.panels import POORLY_DETERMINED
+from matrixid.view.text import coordinate, count, interval, number, percent
+
+Summary = Mapping[str, Any]
+
+
+def tensor(body: Body) -> list[str]:
+    """What Q is. The first sentence is the headline."""
+    sentences = zones(body.summary) or _field(body)
+    if body.error is not None:
+        sentences.append(
+            f"Against the known truth, the relative L2 error is {percent(body.error)}."
+        )
+    return sentences
+
+
+def trust(body: Body) -> list[str]:
+    """How far to rely on it."""
+    sentences = fit(body.summary)
+    if body.determined is not None and not body.summary["zones"]:
+        share = body.shares @ (body.determined >= POORLY_DETERMINED)
+        if share > 0.995:
+            sentences.append("The readings, more than the prior, determine Q throughout the body.")
+        else:
+            part = "no part" if share < 0.005 else f"{share:.0%}"
+            sentences.append(
+                f"The readings, more than the prior, determine Q in {part} of the body. "
+                "The pictures fade where they say little."
+            )
+    return sentences
+
+
+def zones(summary: Summary) -> list[str]:
+    found = [zone for zone in summary["zones"] if zone["mean"] is not None]
+    if not found:
+        return []
+    isotropic = summary["settings"]["coefficient"]["kind"] == "isotropic"
+    if len(summary["zones"]) == 1:
+        return _one_tensor(found[0], isotropic)
+    low, high = (pick(found, key=lambda zone: zone["mean"]) for pick in (min, max))
+    sentences = [
+        f"Across {len(summary['zones'])} zones, {'Q' if isotropic else 'the mean of Q'} runs from "
+        f"{number(low['mean'])} in “{low['name']}” to {number(high['mean'])} in “{high['name']}”."
+    ]
+    if tested := [zone["anisotropic"] for zone in found if zone["anisotropic"] is not None]:
+        sentences.append(f"Anisotropy is significant in {sum(tested) or 'none'} of them.")
+    return sentences
+
+
+def fit(summary: Summary) -> list[str]:
+    fitted = [each for each in summary["experiments"] if each["rms"] is not None]
+    readings = np.array([each["readings"] for each in fitted])
+    if not readings.sum():
+        return []
+    rms = np.sqrt(np.average([each["rms"] ** 2 for each in fitted], weights=readings))
+    sentence = (
+        f"The model meets {count(readings.sum(), 'reading')} from "
+        f"{count(len(fitted), 'experiment')} to within {number(rms, 2)} (rms)"
+    )
+    if summary["chi2"] is not None and summary["noise_stated"]:
+        times = np.sqrt(summary["chi2"])
+        verdict = "more than" if times > 1.3 else "less than" if times < 0.7 else "about as much as"
+        sentence += f": {number(times, 2)} times the stated noise, so {verdict} noise would leave"
+    sentences = [sentence + "."]
+    if not summary["noise_stated"] and summary["noise"]:
+        sentences.append(f"No noise was stated; it is estimated at {number(summary['noise'], 2)}.")
+    if outliers := sum(each["outliers"] for each in fitted):
+        sentences.append(f"{count(outliers, 'outlier')} had less pull on the fit: see fit.csv.")
+    if checked := summary["validation"]:
+        sentences.append(
+            f"It predicts {checked['left_out']} that were left out of the fit to within "
+            f"{number(checked['rms'], 2)}, against {number(checked['uniform_rms'], 2)} for a "
+            "uniform body."
+        )
+    return sentences
+
+
+def _one_tensor(zone: Summary, isotropic: bool) -> list[str]:
+    within = zone["intervals"].get("mean")
+    mean = number(zone["mean"]) + (f" (95% interval: {interval(within)})" if within else "")
+    if isotropic:
+        return [f"Q is {mean}."]
+    *larger, least = map(number, zone["principal"])
+    return [
+        f"Q has a geometric mean of {mean}.",
+        f"Its principal values are {', '.join(larger)} and {least}, with the largest "
+        f"{_along(zone['direction'])}.",
+        zone["statement"],
+    ]
+
+
+def _field(body: Body) -> list[str]:
+    low, typical, high = body.quantiles(body.mean, [0.05, 0.5, 0.95])
+    if np.ptp(body.mean) <= 1e-3 * typical:
+        sentences = [f"Q is about {number(typical)} throughout the body."]
+    else:
+        least, most = body.mean.argmin(), body.mean.argmax()
+        sentences = [
+            f"Q is typically {number(typical)}, and from {interval([low, high])} in nine tenths "
+            "of the body.",
+            f"It is lowest, {number(body.mean[least])}, near {_place(body, least)} and highest, "
+            f"{number(body.mean[most])}, near {_place(body, most)}.",
+        ]
+    if body.isotropic:
+        return [*sentences, "It was taken to be the same in all directions."]
+    return [*sentences, "These are geometric means over the directions.", _anisotropy(body)]
+
+
+def _anisotropy(body: Body) -> str:
+    ratio = np.nan_to_num(body.data["anisotropy_ratio"], nan=1, posinf=1e12).clip(1, 1e12)
+    typical, high = body.quantiles(ratio, [0.5, 0.95])
+    if high < 1.1:
+        return "Flow is about as easy in every direction: the anisotropy ratio is mostly under 1.1."
+    direction, weights = body.data["direction"][:, : body.dim], body.shares * np.log(ratio)
+    values, vectors = np.linalg.eigh((direction.T * weights) @ direction / weights.sum())
+    course = "turns from place to place"
+    if values[-1] > 0.85:
+        course = f"lies mostly {_along(vectors[:, -1])}"
+    return (
+        f"Flow is typically {number(typical, 2)} times easier in the best direction than in the "
+        f"worst, and over {number(high, 2)} times in a twentieth of the body. "
+        f"That direction {course}."
+    )
+
+
+def _along(direction: Sequence[float]) -> str:
+    x, y, *z = np.array(direction) * (-1 if direction[0] < 0 else 1)
+    if z and abs(z[0]) > 0.005:
+        return f"along ({', '.join(number(round(each, 2)) for each in (x, y, z[0]))})"
+    angle = round(np.degrees(np.arctan2(y, x)))
+    if abs(angle) in (0, 90):
+        return f"along {'y' if angle else 'x'}"
+    return f"{abs(angle)}° {'anticlockwise' if angle > 0 else 'clockwise'} from x"
+
+
+def _place(body: Body, cell: np.intp) -> str:
+    return f"({', '.join(map(coordinate, body.centres[cell], body.lengths))})"

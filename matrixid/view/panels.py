@@ -1,0 +1,58 @@
+"""What a picture shows, apart from how it is drawn."""
+
+from dataclasses import KW_ONLY, dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matrixid.view import surfaces
+from matrixid.view.scales import Scale
+from matrixid.view.surfaces import Surface
+
+#: Regions start to fade where `determined` falls below this.
+POORLY_DETERMINED = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """One scalar field on one surface.
+
+    Attributes:
+        values: One for each cell of the mesh or, with `per_point`, each point of the surface.
+        determined: For each cell, from 0 (faded) to 1.
+        tensors: For each cell, a matrix to draw as an ellipse.
+        marks: The positions of "wells" and of "sensors".
+    """
+
+    title: str
+    surface: Surface
+    values: NDArray
+    scale: Scale
+    _: KW_ONLY
+    per_point: bool = False
+    determined: NDArray | None = None
+    tensors: NDArray | None = None
+    marks: dict[str, NDArray] = field(default_factory=dict)
+
+    @property
+    def shown(self) -> NDArray:
+        """The value on each face, or at each point."""
+        return self.values if self.per_point else self.values[self.surface.cells]
+
+    def colours(self) -> NDArray:
+        colours = self.scale.rgb(self.shown)
+        if self.determined is None:
+            return colours
+        fading = 0.7 * (1 - self.determined[self.surface.cells] / POORLY_DETERMINED).clip(0, 1)
+        return (colours + np.nan_to_num(fading)[:, None] * (225.0 - colours)).astype(np.uint8)
+
+    def raised(self) -> "Panel":
+        heights = np.nan_to_num(self.scale.shares(self.shown))
+        graph = surfaces.raised(self.surface, heights, per_point=self.per_point)
+        return replace(self, surface=graph, marks={})
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    rows: list[list[Panel]]
+    caption: str = ""

@@ -1,0 +1,44 @@
+"""Numbers and users' names, as people read them."""
+
+import math
+from collections.abc import Sequence
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    if value is None or not math.isfinite(value):
+        return "–"
+    rounded = float(f"{value:.{digits}g}") + 0.0
+    if 1000 <= abs(rounded) < 1e6:
+        text = f"{rounded:,.0f}"
+    else:
+        text = f"{rounded:.{max(digits, 3)}g}".replace("e-0", "e-")
+    return text.replace("e+0", "e").replace("e+", "e").replace("-", "−")
+
+
+def percent(share: float | None, digits: int = 2) -> str:
+    return "–" if share is None else f"{number(100 * share, digits)}%"
+
+
+def coordinate(value: float, length: float) -> str:
+    """A coordinate to a hundredth of the body's length, however far away the origin is."""
+    decimals = 2 - math.floor(math.log10(length))
+    return f"{round(value, decimals) + 0.0:.12g}".replace("-", "−")
+
+
+def interval(ends: Sequence[float | None] | None, digits: int = 3) -> str:
+    """With as many digits as it takes to tell the ends apart."""
+    if not ends or ends[0] is None or ends[1] is None:
+        return "undetermined"
+    while digits < 7 and number(ends[0], digits) == number(ends[1], digits) and ends[0] != ends[1]:
+        digits += 1
+    return f"{number(ends[0], digits)} to {number(ends[1], digits)}"
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def printable(name: str, longest: int = 10_000) -> str:
+    """With control characters spelt out, and cut to a length."""
+    text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name)
+    return text if len(text) <= longest else text[: longest - 1] + "…"
