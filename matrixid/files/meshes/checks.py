@@ -68,7 +68,7 @@ def flat_elevation(points: NDArray) -> float:
     x = points.astype(float)
     low, high, width = x[:, 2].min(), x[:, 2].max(), np.ptp(x, axis=0).max()
     if high - low <= FLAT * width + 2 * rounding * abs(high):
-        return float(np.median(x[:, 2]))
+        return float((low + high) / 2)
     spread = np.linalg.svd(x - x.mean(axis=0), compute_uv=False)
     if spread[-1] <= FLAT * spread[0]:
         raise InputError(
@@ -81,9 +81,8 @@ def flat_elevation(points: NDArray) -> float:
     )
 
 
-def check_volumes(points: NDArray, cells: NDArray) -> None:
-    corners = points[cells]
-    dim = points.shape[1]
+def check_volumes(corners: NDArray) -> None:
+    dim = corners.shape[2]
     longest = _longest_edges(corners)
     least = THINNEST * longest + 4 * np.finfo(float).eps * abs(corners[:, 0]).max(axis=1)
     if (flat := abs(signed_volumes(corners)) <= least * longest ** (dim - 1)).any():
@@ -94,21 +93,34 @@ def check_volumes(points: NDArray, cells: NDArray) -> None:
         )
 
 
-def outer_facets(points: NDArray, cells: NDArray) -> NDArray:
-    """The facets with one cell. The others must have one on each side, or cells overlap."""
+def check_mesh(points: NDArray, cells: NDArray) -> None:
+    """Check that the cells have volume, do not overlap, and are joined wherever they touch."""
     cells = np.sort(cells, axis=1)
-    corners = cells.shape[1]
-    turn = np.sign(signed_volumes(points[cells]))
-    facets = np.concatenate([np.delete(cells, k, axis=1) for k in range(corners)])
-    sides = np.concatenate([turn * (-1) ** k for k in range(corners)])
+    corners = points[cells]
+    check_volumes(corners)
+    outer, overlapping = sort_facets(*sided_facets(cells, corners))
+    if len(overlapping):
+        raise InputError(
+            f"Its cells overlap or are folded over, at {len(overlapping):,} facets, the first at "
+            f"{_place(points[overlapping[0]].mean(axis=0))}. Mesh the body again."
+        )
+    check_seams(outer, points[outer])
+
+
+def sided_facets(cells: NDArray, corners: NDArray) -> tuple[NDArray, NDArray]:
+    """The facets of cells whose vertices are in rising order, and on which side each cell lies."""
+    turn = np.sign(signed_volumes(corners)).astype(np.int8)
+    omitted = range(cells.shape[1])
+    facets = np.concatenate([np.delete(cells, k, axis=1) for k in omitted])
+    return facets, np.concatenate([turn * (-1) ** k for k in omitted])
+
+
+def sort_facets(facets: NDArray, sides: NDArray) -> tuple[NDArray, NDArray]:
+    """The facets with one cell, and those with more than one on a side."""
     first, labels = label_rows(facets)
     counts = np.bincount(labels)
-    if (wrong := (counts > 2) | (abs(np.bincount(labels, sides)) > 1)).any():
-        raise InputError(
-            f"Its cells overlap or are folded over, at {wrong.sum():,} facets, the first at "
-            f"{_place(points[facets[first[wrong][0]]].mean(axis=0))}. Mesh the body again."
-        )
-    return facets[first[counts == 1]]
+    overlapping = (counts > 2) | (abs(np.bincount(labels, sides)) > 1)
+    return facets[first[counts == 1]], facets[first[overlapping]]
 
 
 def check_seams(facets: NDArray, corners: NDArray) -> None:

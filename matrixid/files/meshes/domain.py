@@ -35,6 +35,11 @@ class Domain:
     cell_data: Mapping[str, NDArray] = field(default_factory=dict)
     files: Sequence[Path] = ()
 
+    @property
+    def cell_arrays(self) -> list[str]:
+        """The names that `cell_function` accepts."""
+        return list(self.cell_data)
+
     def cell_function(self, name: str) -> fem.Function:
         """A cell array as a DG0 Function, with one entry per component. Collective."""
         if name not in self.cell_data:

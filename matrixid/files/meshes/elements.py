@@ -1,5 +1,6 @@
 """What a mesh file holds, before it is cut into simplices. Every format's reader fills this in."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -8,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matrixid.errors import InputError
-from matrixid.files.meshes.rows import find_numbers
+from matrixid.files.meshes.labels import group_name, group_numbers
+from matrixid.files.meshes.rows import find_numbers, positions_by_value
 
 
 class Shape(NamedTuple):
@@ -50,17 +52,14 @@ class ElementSet(NamedTuple):
 
 @dataclass(eq=False)
 class Elements:
-    """Points, and elements of any shape and dimension. `cell_data` has a row per element.
-
-    `tags` are cell arrays that label elements by whole numbers, with NaN for the unlabelled.
-    """
+    """Points, and elements of any shape and dimension. `cell_data` has a row per element."""
 
     points: NDArray
     blocks: list[Block] = field(default_factory=list)
     sets: list[ElementSet] = field(default_factory=list)
     point_data: dict[str, NDArray] = field(default_factory=dict)
     cell_data: dict[str, NDArray] = field(default_factory=dict)
-    tags: set[str] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
     companions: list[Path] = field(default_factory=list)
     count: int = 0
 
@@ -76,6 +75,17 @@ class Elements:
         self.count += len(nodes)
         return np.arange(self.count - len(nodes), self.count)
 
+    def add_sides(self, cells: NDArray, sides: NDArray, corners: Sequence[Sequence]) -> NDArray:
+        """Append sides of elements. `corners[block][side]` are those of a side in each block."""
+        starts = np.cumsum([0, *(len(block.nodes) for block in self.blocks)])
+        blocks = np.searchsorted(starts, cells, side="right") - 1
+        added = [np.empty(0, dtype=int)]
+        for kind, chosen in positions_by_value(8 * blocks + sides).items():
+            block, side = divmod(kind, 8)
+            nodes = self.blocks[block].nodes[cells[chosen] - starts[block]][:, corners[block][side]]
+            added.append(self.add({2: "line", 3: "triangle", 4: "quad"}[nodes.shape[1]], nodes))
+        return np.concatenate(added)
+
     def pad_cell_data(self) -> None:
         """Give NaN in every cell array to the elements that were added after it."""
         for name, values in self.cell_data.items():
@@ -84,17 +94,27 @@ class Elements:
                 self.cell_data[name] = np.concatenate([values, padding])
 
 
+def labelled_sets(name: str, values: NDArray, elements: NDArray) -> list[ElementSet]:
+    """A set for each value of an array that labels these elements."""
+    numbers = group_numbers(values)
+    members = positions_by_value(values) if numbers else {}
+    return [ElementSet(group_name(name, n), elements[members[n]], n) for n in numbers]
+
+
 def positions(numbers: NDArray, wanted: NDArray, kind: str = "node") -> NDArray:
     """Turn a file's own numbers of nodes or elements into positions."""
     found = find_numbers(numbers, wanted)
     if (found < 0).any():
         raise InputError(
-            f"It refers to {kind} {wanted[found < 0][0]}, which it does not define. "
+            f"It refers to {kind} {wanted[found < 0][0] % 2**32}, which it does not define. "
             "Export the whole mesh again."
         )
     return found
 
 
-def shape_name(name: str) -> str:
-    """The shape of an element type such as "tetra10", whatever its order."""
-    return name.lower().rstrip("0123456789")
+def decode(text: bytes) -> str:
+    """Mesh files do not state their encoding. Those that are not UTF-8 come from Windows."""
+    try:
+        return text.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return text.decode("cp1252", errors="replace")

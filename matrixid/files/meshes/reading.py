@@ -6,10 +6,10 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from matrixid.files.meshes.checks import check_seams, check_volumes, naming, outer_facets
+from matrixid.files.meshes.checks import check_mesh, naming
 from matrixid.files.meshes.distribution import distribute
 from matrixid.files.meshes.domain import Domain
-from matrixid.files.meshes.formats import read_elements
+from matrixid.files.meshes.formats import SUFFIXES, check_file, read_elements
 from matrixid.files.meshes.limits import check_cells, pooled_memory
 from matrixid.files.meshes.simplices import Simplices, to_simplices
 from matrixid.files.meshes.zones import choose_zones
@@ -28,8 +28,16 @@ def read_mesh(
     memory = pooled_memory(comm)
     with naming(path):
         with agreed(comm):
-            whole = _checked(path, memory) if comm.rank == 0 else None
-        domain = distribute(whole, comm)
+            check_file(path)
+        domain = None
+        if comm.size > 1 and SUFFIXES[path.suffix.lower()] == "xdmf":
+            from matrixid.files.meshes.sliced import read_sliced  # imports h5py
+
+            domain = read_sliced(path, comm, memory)
+        if domain is None:
+            with agreed(comm):
+                whole = _checked(path, memory) if comm.rank == 0 else None
+            domain = distribute(whole, comm)
         return replace(domain, zones=choose_zones(domain, zones), files=[path, *domain.files])
 
 
@@ -43,7 +51,5 @@ def read_simplices(path: str | Path) -> Simplices:
 def _checked(path: Path, memory: float) -> Simplices:
     whole = to_simplices(read_elements(path))
     check_cells(len(whole.cells), whole.points.shape[1], memory)
-    check_volumes(whole.points, whole.cells)
-    boundary = outer_facets(whole.points, whole.cells)
-    check_seams(boundary, whole.points[boundary])
+    check_mesh(whole.points, whole.cells)
     return whole

@@ -1,6 +1,5 @@
 """Turn a file's elements into linear triangles or tetrahedra, with their groups and arrays."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -12,12 +11,10 @@ from numpy.typing import NDArray
 
 from matrixid.files.meshes import splitting
 from matrixid.files.meshes.checks import check_arrays, flat_elevation
-from matrixid.files.meshes.elements import SHAPES, Elements, ElementSet
-from matrixid.files.meshes.rows import label_rows, positions_by_value
+from matrixid.files.meshes.elements import SHAPES, Elements, ElementSet, labelled_sets
+from matrixid.files.meshes.labels import LABEL, is_label
+from matrixid.files.meshes.rows import label_rows
 
-MOST_GROUPS_PER_ARRAY = 1000
-LABEL = re.compile(r"(?i)(^|[\W_])(mat|material|zone|region|physical|subdomain)s?_?(ids?)?$")
-BOOKKEEPING = re.compile(r"(?i)^vtk|geometrical|partition|global|original|pedigree|^rank$")
 PLURALS = {"quad": "quadrilaterals", "hexahedron": "hexahedra", "wedge": "prisms"}
 
 
@@ -64,11 +61,9 @@ def to_simplices(elements: Elements) -> Simplices:
     used = np.bincount(listed.ravel(), minlength=len(points)) > 0
     renumbered = np.where(used, np.cumsum(used) - 1, -1)
     groups = []
-    for name, members, number in [*elements.sets, *_labelled_sets(elements)]:
-        chosen = np.zeros(elements.count, dtype=bool)
-        chosen[members] = True
+    for name, members, number in _all_sets(elements):
         for d, (rows, owners) in sorted(pieces.items(), reverse=True):
-            if (inside := chosen[owners]).any():
+            if len(inside := _pieces_of(members, owners)):
                 found = np.unique(cell_of[inside]) if d == dim else renumbered[rows[inside]]
                 groups.append(Selection(name, d, found, number))
     return Simplices(
@@ -115,26 +110,26 @@ def _split(
     }
 
 
-def is_label(name: str, dtype: np.dtype) -> bool:
-    """Whether a cell array of whole numbers is meant to name parts of the body."""
-    return not BOOKKEEPING.search(name) and (dtype.kind in "iu" or bool(LABEL.search(name)))
+def _pieces_of(members: NDArray, owners: NDArray) -> NDArray:
+    """Where the members stand among the owners, which are in rising order."""
+    starts = np.searchsorted(owners, members)
+    counts = np.searchsorted(owners, members, side="right") - starts
+    return np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
 
 
-def _labelled_sets(elements: Elements) -> Iterator[ElementSet]:
-    """A set for each value of each cell array that labels the elements."""
+def _all_sets(elements: Elements) -> Iterator[ElementSet]:
+    """The file's own sets, and one for each value of each array that labels the elements."""
+    yield from elements.sets
+    taken = {each.name for each in elements.sets}
     for name, values in elements.cell_data.items():
-        tagged = name in elements.tags
-        if values.ndim > 1 or not (tagged or (not elements.sets and is_label(name, values.dtype))):
-            continue
-        labelled = np.flatnonzero(np.isfinite(values))
-        distinct = np.unique(values[labelled])
-        numbering = len(distinct) == len(values) > 8 and not (tagged or LABEL.search(name))
-        if len(distinct) <= MOST_GROUPS_PER_ARRAY and not numbering and not (distinct % 1).any():
-            for value, members in positions_by_value(values[labelled]).items():
-                yield ElementSet(f"{name} {int(value)}", labelled[members], int(value))
+        if is_label(name, values.dtype):
+            labelled = labelled_sets(name, values, np.arange(elements.count))
+            numbering = len(labelled) == elements.count > 8 and not LABEL.search(name)
+            yield from (each for each in labelled if not numbering and each.name not in taken)
 
 
 def _notes(elements: Elements, dim: int, cells: int, repeats: int) -> Iterator[str]:
+    yield from elements.notes
     counts: Counter[str] = Counter()
     curved = 0
     used = np.zeros(len(elements.points), dtype=bool)

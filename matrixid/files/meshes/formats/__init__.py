@@ -1,6 +1,9 @@
 """One reader for each family of mesh files. Each is imported only when it is needed."""
 
+import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 
@@ -11,38 +14,51 @@ from matrixid.files.meshes.limits import check_bytes
 #: Each reader's module, with the format's name and its files' endings.
 READERS = {
     "vtk": ("VTK", ".vtu .vtk .pvtu .vti .vtr .vts .vtp"),
-    "other": ("MED, Medit or Nastran", ".msh .xdmf .inp .exo .med .mesh .meshb .bdf .nas"),
+    "gmsh": ("gmsh", ".msh"),
+    "xdmf": ("XDMF", ".xdmf .xmf"),
+    "abaqus": ("Abaqus", ".inp"),
+    "exodus": ("Exodus", ".exo .e .ex2 .g .gen"),
+    "med": ("MED", ".med"),
+    "other": ("Medit or Nastran", ".mesh .bdf .nas"),
 }
 SUFFIXES = {suffix: module for module, (_, ends) in READERS.items() for suffix in ends.split()}
 
 
 def read_elements(path: Path) -> Elements:
+    check_file(path)
+    check_bytes(path.stat().st_size)
+    reader = import_module(f"{__name__}.{SUFFIXES[path.suffix.lower()]}")
+    with explaining(path):
+        return reader.read(path)
+
+
+def check_file(path: Path) -> None:
     if not path.is_file():
         cause = "It is not a file" if path.exists() else "There is no such file"
         raise InputError(f"{cause}. Check the mesh's path.")
-    if (module := SUFFIXES.get(path.suffix.lower())) is None:
+    if path.suffix.lower() not in SUFFIXES:
         raise InputError(
             f"The ending {path.suffix!r} is not that of a known mesh format. "
             f"Export the mesh as one of {', '.join(SUFFIXES)}."
         )
-    if not (size := path.stat().st_size):
+    if not path.stat().st_size:
         raise InputError("The file is empty. Export the mesh again.")
-    check_bytes(size)
-    reader = import_module(f"{__name__}.{module}")
+    if not os.access(path, os.R_OK):
+        raise InputError("Permission to read it is denied. Change its permissions.")
+
+
+@contextmanager
+def explaining(path: Path) -> Iterator[None]:
+    """Make an input error of whatever a parser raises: on a damaged file it can be anything."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            return reader.read(path)
+            yield
     except InputError:
         raise
-    except PermissionError as error:
-        raise InputError("Permission to read it is denied. Change its permissions.") from error
-    except (Exception, SystemExit) as error:  # a parser can fail in any way on a damaged file
-        raise damaged(READERS[module][0], error) from error
-
-
-def damaged(kind: str, error: BaseException) -> InputError:
-    detail = " ".join(str(error).split())[:160].rstrip(".") or type(error).__name__
-    return InputError(
-        f"It cannot be read as a mesh in {kind} format ({detail}). The file is truncated, damaged "
-        "or of another format. Export it again."
-    )
+    except Exception as error:
+        detail = " ".join(str(error).split())[:160].rstrip(".") or type(error).__name__
+        detail = f"{detail} is missing" if isinstance(error, KeyError) else detail
+        raise InputError(
+            f"It cannot be read as a mesh in {READERS[SUFFIXES[path.suffix.lower()]][0]} format "
+            f"({detail}). The file is truncated, damaged or of another format. Export it again."
+        ) from error

@@ -1,0 +1,171 @@
+"""The layout of the nodes and elements in each version of Gmsh's format."""
+
+import re
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matrixid.errors import InputError
+from matrixid.files.meshes.rows import positions_by_value
+
+#: The nodes per element of each type number, up to fifth order.
+NODES = {
+    "vertex": {15: 1},
+    "line": {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
+    "triangle": {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21},
+    "quad": {3: 4, 16: 8, 10: 9, 39: 12, 36: 16, 37: 25, 38: 36},
+    "tetra": {4: 4, 11: 10, 137: 16, 29: 20, 30: 35, 31: 56},
+    "hexahedron": {5: 8, 17: 20, 12: 27, 99: 32, 92: 64, 93: 125, 94: 216},
+    "wedge": {6: 6, 18: 15, 13: 18, 111: 24, 90: 40, 91: 75, 106: 126},
+    "pyramid": {7: 5, 19: 13, 14: 14, 125: 21, 118: 30, 119: 55, 120: 91},
+}
+TYPES = {kind: (shape, count) for shape, kinds in NODES.items() for kind, count in kinds.items()}
+HEADING = re.compile(rb"\$(\w+)[ \t]*\r?\n")
+
+
+class Run(NamedTuple):
+    """Elements of one type. `groups` picks the rows of each physical group."""
+
+    shape: str
+    numbers: NDArray
+    nodes: NDArray
+    groups: dict[int, NDArray | slice]
+
+
+class Numbers:
+    """The numbers of a section, taken in turn. `order` is the byte order, or "" for text."""
+
+    def __init__(self, body: bytes, order: str, size: int) -> None:
+        self.order, self.at = order, 0
+        self._types = {"int": "i4", "size": f"i{size}", "real": "f8"}
+        self._data = np.frombuffer(body, np.uint8) if order else np.fromstring(body, sep=" ")
+
+    def take(self, kind: str, count: int) -> NDArray:
+        values = self._next(np.dtype(self.order + self._types[kind]), count)
+        return values.astype(float if kind == "real" else np.int64)
+
+    def one(self, kind: str) -> int:
+        return int(self.take(kind, 1)[0])
+
+    def records(self, count: int, width: int) -> tuple[NDArray, NDArray]:
+        """Rows of one integer and `width` reals."""
+        if not self.order:
+            rows = self.take("real", count * (1 + width)).reshape(count, 1 + width)
+            return rows[:, 0].astype(np.int64), rows[:, 1:]
+        fields = [("number", f"{self.order}i4"), ("values", f"{self.order}f8", (width,))]
+        rows = self._next(np.dtype(fields), count)
+        return rows["number"].astype(np.int64), rows["values"].astype(float)
+
+    def remaining_integers(self) -> NDArray:
+        return self.take("int", (len(self._data) - self.at) // (4 if self.order else 1))
+
+    def _next(self, dtype: np.dtype, count: int) -> NDArray:
+        start, self.at = self.at, self.at + int(count) * (dtype.itemsize if self.order else 1)
+        if not start <= self.at <= len(self._data):
+            raise ValueError("a section is shorter than it announces")
+        values = self._data[start : self.at]
+        return values.view(dtype) if self.order else values
+
+
+Opener = Callable[[bytes], Numbers]
+
+
+def sections(content: bytes) -> Iterator[tuple[str, bytes]]:
+    at = 0
+    while heading := HEADING.search(content, at):
+        name = heading[1].decode()
+        if (end := content.find(b"$End" + heading[1], heading.end())) < 0:
+            raise ValueError(f"it ends inside its ${name} section")
+        yield name, content[heading.end() : end]
+        at = end + len("$End")
+
+
+def read_4(bodies: dict[str, bytes], opened: Opener) -> tuple[NDArray, NDArray, list[Run]]:
+    physical = {}
+    for name in ("Entities", "PartitionedEntities"):
+        if name in bodies:
+            physical.update(_entities(opened(bodies[name]), partitioned=name != "Entities"))
+
+    source = opened(bodies["Nodes"])
+    numbers, points = [np.empty(0, int)], [np.empty((0, 3))]
+    for _ in range(source.take("size", 4)[0]):
+        (dim, _, parametric), count = source.take("int", 3), source.one("size")
+        width = 3 + dim * parametric
+        numbers.append(source.take("size", count))
+        points.append(source.take("real", count * width).reshape(count, width)[:, :3])
+
+    source = opened(bodies["Elements"])
+    runs = []
+    for _ in range(source.take("size", 4)[0]):
+        (dim, entity, kind), count = source.take("int", 3), source.one("size")
+        shape, width = _element_type(kind)
+        rows = source.take("size", count * (1 + width)).reshape(count, 1 + width)
+        groups: dict = dict.fromkeys(physical.get((dim, entity), ()), slice(None))
+        runs.append(Run(shape, rows[:, 0], rows[:, 1:], groups))
+    return np.concatenate(numbers), np.concatenate(points), runs
+
+
+def _entities(source: Numbers, partitioned: bool) -> Iterator[tuple[tuple[int, int], list[int]]]:
+    """The physical groups of each entity. A negative number only reverses its orientation."""
+    if partitioned:
+        source.take("int", 2 * source.take("size", 2)[1])
+    for dim, count in enumerate(source.take("size", 4)):
+        for _ in range(count):
+            entity, parent_dim = source.one("int"), dim
+            if partitioned:
+                parent_dim = source.take("int", 2)[0]
+                source.take("int", source.one("size"))
+            source.take("real", 6 if dim else 3)
+            groups = abs(source.take("int", source.one("size"))).tolist()
+            if dim:
+                source.take("int", source.one("size"))
+            yield (dim, entity), groups if parent_dim == dim else []
+
+
+def read_2(bodies: dict[str, bytes], opened: Opener) -> tuple[NDArray, NDArray, list[Run]]:
+    count, _, body = bodies["Nodes"].partition(b"\n")
+    numbers, points = opened(body).records(int(count), 3)
+
+    count, _, body = bodies["Elements"].partition(b"\n")
+    source = opened(body)
+    data, runs = source.remaining_integers(), []
+    while len(data):
+        if not source.order:  # each row: number, type, count of tags, tags, nodes
+            kind, tags = data[1:3]
+            rows, data = _alike(data, 3 + tags + _element_type(kind)[1], slice(1, 3))
+            rows = np.delete(rows, [1, 2], axis=1)
+        else:  # type, count of rows, count of tags; then each row: number, tags, nodes
+            kind, length, tags = data[:3]
+            width = 1 + tags + _element_type(kind)[1]
+            rows, data = _alike(data, 3 + length * width, slice(0, 3))
+            rows = rows[:, 3:].reshape(-1, width)
+        groups = positions_by_value(abs(rows[:, 1])) if tags else {}
+        groups.pop(0, None)
+        runs.append(Run(_element_type(kind)[0], rows[:, 0], rows[:, 1 + tags :], groups))
+    if (found := sum(len(run.numbers) for run in runs)) != int(count):
+        raise ValueError(f"it announces {int(count)} elements, but has {found}")
+    return numbers, points, runs
+
+
+def _alike(data: NDArray, width: int, header: slice) -> tuple[NDArray, NDArray]:
+    """The leading rows of this width that share the first one's header, and the rest."""
+    if not 3 < width <= len(data):
+        raise ValueError("an element is cut short")
+    rows = data[: len(data) // width * width].reshape(-1, width)
+    count = 1
+    while count < len(rows):
+        same = (rows[count : 2 * count, header] == rows[0, header]).all(axis=1)
+        count += len(same) if same.all() else int(same.argmin())
+        if not same.all():
+            break
+    return rows[:count], data[count * width :]
+
+
+def _element_type(kind: int) -> tuple[str, int]:
+    if kind not in TYPES:
+        raise InputError(
+            f"It has elements of gmsh's type {kind}, which cannot be used. Mesh it at order 1 or 2."
+        )
+    return TYPES[kind]
