@@ -1,0 +1,41 @@
+"""How much memory this process may still take, so that readers can refuse what cannot fit."""
+
+import os
+import re
+import resource
+from contextlib import suppress
+from pathlib import Path
+
+
+def available_memory() -> float:
+    """Bytes, by the tightest of the machine's, the job's and the process's limits."""
+    total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    limits = [_kilobytes("/proc/meminfo", "MemAvailable") or total, *_job_limits()]
+    for kind, used in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            limits.append(limit - _kilobytes("/proc/self/status", used))
+    return max(min(limits), 0)
+
+
+def _job_limits() -> list[int]:
+    """What this process's control groups allow, as Slurm and containers set them."""
+    limits = []
+    for group in re.findall(r"^\d+:(?:memory)?:(/.*)$", _text("/proc/self/cgroup"), re.MULTILINE):
+        for folder in (Path(group), *Path(group).parents):
+            for name in (f"{folder}/memory.max", f"/memory{folder}/memory.limit_in_bytes"):
+                with suppress(ValueError):
+                    limit = int(_text(f"/sys/fs/cgroup{name}"))
+                    limits.append(limit - _kilobytes("/proc/self/status", "VmRSS"))
+    return limits
+
+
+def _kilobytes(path: str, key: str) -> int:
+    match = re.search(rf"^{key}:\s*(\d+) kB", _text(path), re.MULTILINE)
+    return 1024 * int(match[1]) if match else 0
+
+
+def _text(path: str) -> str:
+    try:
+        return Path(path).read_text(errors="replace")
+    except OSError:
+        return ""

@@ -1,0 +1,1 @@
+"""The problem file: its text, its keys, and what their values mean."""

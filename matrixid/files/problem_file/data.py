@@ -1,0 +1,222 @@
+"""Read the files of [data] on rank 0, and give each experiment its wells and readings."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from matrixid.errors import InputError, suggest
+from matrixid.files.inputs import Inputs
+from matrixid.files.meshes.formats import SUFFIXES
+from matrixid.files.problem_file.document import Section
+from matrixid.files.readings.arrays import MeshArray, mesh_arrays
+from matrixid.files.readings.names import match
+from matrixid.files.readings.pixels import read_pixels
+from matrixid.files.readings.tabular import table_readings, table_wells
+from matrixid.files.tables.layout import NoHeaderError
+from matrixid.files.tables.table import MAX_NAMES, open_table
+from matrixid.problem import Readings, Well
+
+T = TypeVar("T")
+Given = Readings | MeshArray
+
+
+@dataclass
+class Entry:
+    """An experiment as the files give it. `section` is the index of its [[experiment]]."""
+
+    name: str = ""
+    section: int | None = None
+    wells: list[Well] = field(default_factory=list)
+    readings: Given | None = None
+    is_image: bool = False
+
+
+class DataReader:
+    def __init__(self, document: Section, dim: int, inputs: Inputs, need_data: bool) -> None:
+        self.data, self.sections = document.table("data"), document.tables("experiment")
+        self.dim, self.inputs, self.need_data = dim, inputs, need_data
+        self.columns = self.data.get("columns", {})
+        self.entries: dict[str, Entry] = {}
+        self._read: dict[tuple[str, tuple[str, ...]], tuple[Mapping[str, Given], bool]] = {}
+
+    def read(self) -> list[Entry]:
+        self._declare()
+        if "wells" in self.data:
+            self._add_wells()
+        own = {name for name, entry in self.entries.items() if self._own_file(entry)}
+        if "file" in self.data:
+            self._add_shared([name for name in self.entries if name not in own], own)
+        for entry in self.entries.values():
+            if section := self._own_file(entry):
+                self._add_own(entry, section)
+        entries = list(self.entries.values()) or [Entry()]
+        if self.need_data:
+            for entry in entries:
+                self._require_readings(entry)
+        return entries
+
+    def _declare(self) -> None:
+        if len(self.sections) > MAX_NAMES:
+            raise InputError(f"{self.data.origin} has over {MAX_NAMES:,} experiments. Give fewer.")
+        for k, section in enumerate(self.sections):
+            name = str(section.get("name", f"e{k + 1}" if len(self.sections) > 1 else ""))
+            if name in self.entries:
+                raise InputError(
+                    f"{section.place('name')}: two experiments are named {name!r}. "
+                    "Give each its own name."
+                )
+            self.entries[name] = Entry(name, k, [self._well(w) for w in section.tables("wells")])
+
+    def _well(self, section: Section) -> Well:
+        if len(section["at"]) != self.dim:
+            raise InputError(
+                f"{section.place('at')}: the mesh is {self.dim}D. Give {self.dim} coordinates."
+            )
+        return Well(tuple(map(float, section["at"])), float(section["rate"]))
+
+    def _add_wells(self) -> None:
+        path, sheet = self._locate(self.data, "wells")
+        notes, names = self.inputs.notes, self.entries
+        table = open_table(path, notes, sheet=sheet, columns=self.columns, role="rate", names=names)
+        found = table_wells(table, self.columns, self.dim, self.inputs)
+        declared = dict(self._adopt(found, list(self.entries), table.origin))
+        for name, wells in found.items():
+            known = match(name, declared) if name else next(iter(declared), "")
+            entry = self.entries.setdefault(known or name, Entry(name))
+            if any(well.at == other.at for well in entry.wells[:100] for other in wells):
+                notes.append(f"{entry.name!r} has two wells at one place. Their rates add up.")
+            entry.wells += wells
+
+    def _add_shared(self, waiting: list[str], own: Collection[str]) -> None:
+        found, is_image = self._readings(self.data, "file", list(self.entries))
+        if not found:
+            return
+        origin = self.data["file"]
+        if not self.entries:
+            self.entries = {name: Entry(name) for name in found}
+            waiting = list(found)
+        if "" in found and not self.need_data:  # sensors that serve every experiment
+            found = dict.fromkeys(waiting, found[""])
+        takers = self._adopt(found, waiting, origin)
+        for name, readings in found.items():
+            known = match(name, self.entries) if name else next(iter(takers), None)
+            if known in own or (known is None and not name):
+                self.inputs.notes.append(
+                    f"{origin}: its readings{f' of {name!r}' * bool(name)} give way to the "
+                    "experiment's own data."
+                )
+            elif known is None:
+                raise InputError(
+                    f"{_start(readings)}: there is no experiment {name!r}. Correct the name, or "
+                    f"define it by [[experiment]] or in the wells. {suggest(name, self.entries)}"
+                )
+            elif takers[known].readings is not None:
+                raise InputError(
+                    f"{_start(readings)}: {name!r} is a second spelling of {known!r}. "
+                    "Spell each experiment in one way."
+                )
+            else:
+                takers[known].readings, takers[known].is_image = readings, is_image
+
+    def _adopt(self, found: Mapping[str, T], names: list[str], origin: str) -> dict[str, Entry]:
+        """The entries of these names, after a lone unnamed one has taken the file's name."""
+        if "" in found and len(names) > 1:
+            raise InputError(
+                f"{origin} does not say which of the {len(names)} experiments it belongs to. "
+                "Add a column 'experiment', or give each experiment its own data."
+            )
+        if names == [""]:
+            if len(found) > 1:
+                first, second, *_ = found
+                raise InputError(
+                    f"{origin} has the experiments {first!r} and {second!r}, but {self.data.origin} "
+                    "has one without a name. Give each an [[experiment]] with its name."
+                )
+            entry = self.entries.pop("")
+            entry.name = next(iter(found))
+            self.entries[entry.name], names = entry, [entry.name]
+        return {name: self.entries[name] for name in names}
+
+    def _own_file(self, entry: Entry) -> Section | None:
+        section = None if entry.section is None else self.sections[entry.section]
+        return section if section is not None and "data" in section else None
+
+    def _add_own(self, entry: Entry, section: Section) -> None:
+        found, entry.is_image = self._readings(section, "data", list(self.entries))
+        name = match(entry.name, found)
+        if (
+            name is None
+            and len(found) == 1
+            and match(only := next(iter(found)), self.entries) is None
+        ):
+            name = only
+        if name is not None:
+            entry.readings = found[name]
+        elif found:
+            raise InputError(
+                f"{section.place('data')}: {section['data']} has no readings of {entry.name!r}. "
+                f"Name the experiment as the file does. {suggest(entry.name, found)}"
+            )
+
+    def _readings(
+        self, section: Section, key: str, names: list[str]
+    ) -> tuple[Mapping[str, Given], bool]:
+        """A file's readings by experiment, and whether it is an image or a field."""
+        with section.blame(key):
+            if not self.need_data and not self.inputs.locate(section[key])[0].exists():
+                self.inputs.notes.append(f"There is no {section[key]} yet to take positions from.")
+                return {}, False
+        if (request := (section[key], tuple(names))) not in self._read:
+            self._read[request] = self._read_file(*self._locate(section, key), names)
+        return self._read[request]
+
+    def _read_file(
+        self, path: Path, sheet: str | None, names: list[str]
+    ) -> tuple[Mapping[str, Given], bool]:
+        columns, inputs, extent = self.columns, self.inputs, self.data.get("extent")
+        if path.suffix.lower() in SUFFIXES:
+            return mesh_arrays(path, names, columns, self.dim, inputs), True
+        try:
+            if path.suffix.lower() == ".npy":
+                raise NoHeaderError(
+                    f"{path.name} is a grid of pixels. Give its extent under [data]."
+                )
+            table = open_table(path, inputs.notes, sheet=sheet, columns=columns, names=names)
+        except NoHeaderError:
+            if extent is None:
+                raise
+            if self.dim != 2 or not np.diff(extent, axis=0).all():
+                raise InputError(
+                    f"{self.data.place('extent')}: a grid of pixels needs a 2D mesh, and two "
+                    "corners that differ in x and in y."
+                ) from None
+            return {"": read_pixels(path, sheet, extent, inputs.notes)}, True
+        named = [name for name in names if name]
+        found = table_readings(table, named, columns, self.dim, inputs, need_values=self.need_data)
+        return found, False
+
+    def _locate(self, section: Section, key: str) -> tuple[Path, str | None]:
+        with section.blame(key):
+            path, sheet = self.inputs.locate(section[key])
+            return self.inputs.use(path), sheet
+
+    def _require_readings(self, entry: Entry) -> None:
+        if entry.readings is not None and not np.isnan(entry.readings.values).all():
+            return
+        label = f"experiment {entry.name!r}" if entry.name else "the experiment"
+        place = self.data.origin if entry.section is None else self.sections[entry.section].place()
+        if entry.readings is not None:
+            remedy = f"All its values in {entry.readings.origin} are missing: fill them in"
+        elif "file" in self.data:
+            remedy = f"Add them to {self.data['file']} under that name"
+        else:
+            raise InputError(f'{place}: {label} has no readings. Add [data] with file = "…".')
+        raise InputError(f"{place}: {label} has no readings. {remedy}, or remove the experiment.")
+
+
+def _start(readings: Given) -> str:
+    lines = getattr(readings, "lines", None)
+    return readings.origin if lines is None else f"{readings.origin}, line {lines[0]}"

@@ -1,0 +1,141 @@
+"""A field given as a table: each place takes the value of the nearest row."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+from dolfinx.mesh import Mesh
+from numpy.typing import NDArray
+
+from matrixid.errors import InputError, suggest
+from matrixid.files.expressions import Expression, parse
+from matrixid.files.inputs import Inputs
+from matrixid.files.readings.positions import Placed
+from matrixid.files.search import barycentric, kd_tree
+from matrixid.files.tables.headers import AXES, assign, candidates, named
+from matrixid.files.tables.table import Table, open_table
+from matrixid.parallel import total
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """The rows of a table, the same on every rank."""
+
+    origin: str
+    points: NDArray
+    values: NDArray
+    lines: NDArray
+
+    @property
+    def text(self) -> str:
+        """What a checkpoint knows this field by."""
+        return hashlib.sha256(self.points.tobytes() + self.values.tobytes()).hexdigest()
+
+    def __call__(self, x: NDArray) -> NDArray:
+        """Rows that are equally near share a place, so that neither order nor rounding decides."""
+        dim = self.points.shape[1]
+        distances, rows = self._tree.query(x[:dim].T, k=range(1, min(2**dim, len(self.points)) + 1))
+        tied = distances <= distances[:, :1] * (1 + 1e-6)
+        return (self.values[rows] * tied).sum(axis=1) / tied.sum(axis=1)
+
+    def check_reach(self, box: NDArray) -> None:
+        """Refuse a table that is meant for another body, origin or unit."""
+        dim, (low, high) = self.points.shape[1], box
+        margin = 0.05 * (high - low).max()
+        within = ((self.points > low[:dim] - margin) & (self.points < high[:dim] + margin)).all(1)
+        spans = np.ptp(self.points, axis=0).max() / (high - low).max()
+        if not within.any() or 0 < spans < 2e-3 or (spans > 50 and within.sum() < 4):
+            raise InputError(
+                f"The positions in {self.origin} do not fit the mesh. Check their origin and unit."
+            )
+
+    def selected(self) -> "Samples":
+        if not (chosen := self.values != 0).any():
+            raise InputError(f"No row of {self.origin} meets the condition. Correct it.")
+        arrays = {name: getattr(self, name)[chosen] for name in ("points", "values", "lines")}
+        return replace(self, **arrays)
+
+    def vertices(self, mesh: Mesh) -> NDArray | None:
+        """This rank's vertices with a row on them, if every row is on one. Collective."""
+        dim, topology = mesh.geometry.dim, mesh.topology
+        corners = mesh.geometry.x[mesh.geometry.dofmaps[0], :dim]
+        edges = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
+        distances, rows = self._tree.query(corners)
+        near = distances <= 0.02 * edges.min(axis=1, keepdims=True)
+        if len(self._unmet(mesh.comm, rows[near])):
+            return None
+        vertices = topology.connectivity(dim, 0).array.reshape(-1, dim + 1)
+        return np.unique(vertices[near]).astype(np.int32)
+
+    def cells(self, comm: MPI.Comm, corners: NDArray) -> NDArray:
+        """For each of this rank's cells, whether a row lies in it. Collective."""
+        centres = corners.mean(axis=1)
+        radii = 1.1 * np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
+        near = np.flatnonzero(self._tree.query(centres)[0] <= radii)
+        lists = self._tree.query_ball_point(centres[near], radii[near])
+        cells = np.repeat(near, [len(each) for each in lists])
+        rows = np.concatenate([[], *lists]).astype(int)
+        inside = barycentric(corners[cells], self.points[rows]).min(axis=1) > -1e-3
+        if len(lost := self._unmet(comm, rows[inside])):
+            raise InputError(
+                f"{self.origin}, line {self.lines[lost[0]]}: {self.points[lost[0]].tolist()} is "
+                "outside the mesh. Correct the row, or remove it."
+            )
+        return np.isin(np.arange(len(corners)), cells[inside])
+
+    def _unmet(self, comm: MPI.Comm, rows: NDArray) -> NDArray:
+        """The rows whose place no rank lists."""
+        met = total(comm, np.bincount(rows, minlength=len(self.points)))
+        return np.flatnonzero(met + met[self._tree.query(self.points)[1]] == 0)
+
+    @cached_property
+    def _tree(self) -> Any:
+        return kd_tree(self.points)
+
+
+def read_samples(file: str, column: str | None, values: bool, dim: int, inputs: Inputs) -> Samples:
+    """Rows with the `values` of a column or an expression; or else with 1 where that is not 0."""
+    path, sheet = inputs.locate(file)
+    table = open_table(inputs.use(path), inputs.notes, sheet=sheet, role="")
+    roles = assign(table.headers, AXES, {}, table.origin)
+    expression, places = _expression(table, roles, column, values)
+    placed = Placed.read(table, roles, places.values(), dim, inputs, quietly=True)
+    arrays = {name: placed.columns.numbers[k] for name, k in places.items()}
+    result = np.broadcast_to(expression(**arrays), placed.columns.lines.shape).astype(float)
+    if not values:
+        result = (np.nan_to_num(result) != 0).astype(float)
+    if (bad := ~np.isfinite(result)).any():
+        line = placed.columns.lines[bad.argmax()]
+        raise InputError(
+            f"{table.origin}, line {line}: {expression.text[:60]!r} has no finite value. "
+            "Fill in the row, with 0 for none, or remove it."
+        )
+    return Samples(table.origin, placed.points(), result, placed.columns.lines)
+
+
+def _expression(
+    table: Table, roles: dict[str, int], column: str | None, values: bool
+) -> tuple[Expression, dict[str, int]]:
+    """What to compute, and the column of each of its variables."""
+    headers = table.headers
+    if column is None and not values:
+        return parse("1"), {}
+    rest = [k for k, each in enumerate(headers) if each.text and k not in roles.values()]
+    if column is None:
+        found = rest if len(rest) == 1 else candidates(headers, "u", {})
+        if len(found) != 1:
+            texts = [headers[k].text for k in rest]
+            raise InputError(
+                f'Say which column of {table.origin} to use, with column = "…". {suggest("", texts)}'
+            )
+        column = headers[found[0]].text
+    if len(found := named(headers, column)) == 1:
+        return Expression.variable(column), {column: found[0]}
+    names = {text: named(headers, text) for h in headers[:200] for text in (h.name, h.text) if text}
+    places = {text: ks[0] for text, ks in names.items() if len(ks) == 1} | roles
+    expression = parse(column, places)
+    return expression, {name: places[name] for name in expression.names}

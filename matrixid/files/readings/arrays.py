@@ -1,0 +1,103 @@
+"""Readings that come as arrays of a mesh file, on the problem's mesh or on another."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matrixid.errors import InputError, suggest
+from matrixid.files.inputs import Inputs
+from matrixid.files.meshes import Simplices, read_simplices
+from matrixid.files.readings.names import match
+from matrixid.files.tables.headers import Header, candidates
+from matrixid.problem import Readings
+
+_IMAGES = (".vti", ".vtr")
+
+
+@dataclass(frozen=True, eq=False)
+class MeshArray:
+    """One value for each vertex of a mesh, or for each of its cells."""
+
+    origin: str
+    points: NDArray
+    cells: NDArray
+    values: NDArray
+    per_cell: bool
+
+    def readings(self) -> Readings:
+        points = self.points[self.cells].mean(axis=1) if self.per_cell else self.points
+        return Readings(points, self.values, origin=self.origin)
+
+
+def mesh_arrays(
+    path: Path, names: Collection[str], columns: Mapping[str, str], dim: int, inputs: Inputs
+) -> dict[str, MeshArray | Readings]:
+    """The array of each of `names` that has one; or else the array of u, under the name ""."""
+    mesh = read_simplices(path)
+    inputs.paths += mesh.files
+    if mesh.points.shape[1] != dim:
+        raise InputError(
+            f"{path.name} is {mesh.points.shape[1]}D, but the mesh is {dim}D. "
+            "Give readings on the same body, or as a table with x, y and z."
+        )
+    at_points, in_cells = _scalars(mesh.point_data), _scalars(mesh.cell_data)
+    arrays = in_cells | at_points
+    chosen = {name: key for name in names if (key := match(name, arrays)) is not None}
+    if not chosen or (columns.get("u") and len(names) < 2):
+        chosen = _unnamed(path.name, list(at_points or in_cells), list(arrays), names, columns)
+    found: dict[str, MeshArray | Readings] = {}
+    for name, key in chosen.items():
+        origin = f"{path.name}, array {key!r}"
+        if np.isinf(arrays[key]).any():
+            raise InputError(f"{origin} has infinite values. Write NaN for a missing reading.")
+        if key not in at_points and dim == 2 and path.suffix.lower() in _IMAGES:
+            found[name] = _pixels(mesh, arrays[key], origin)
+        else:
+            found[name] = MeshArray(
+                origin, mesh.points, mesh.cells, arrays[key], key not in at_points
+            )
+    return found
+
+
+def _scalars(arrays: Mapping[str, NDArray]) -> dict[str, NDArray]:
+    return {
+        name: values.ravel().astype(float)
+        for name, values in arrays.items()
+        if values.size == len(values) and not name.startswith(("gmsh:", "vtk", "matrixid_"))
+    }
+
+
+def _unnamed(
+    origin: str,
+    main: list[str],
+    keys: list[str],
+    names: Collection[str],
+    columns: Mapping[str, str],
+) -> dict[str, str]:
+    """The array that holds u, where none is named after an experiment."""
+    usual = candidates([Header.read(key) for key in keys], "u", columns)
+    if len(usual) == 1:
+        return {"": keys[usual[0]]}
+    if "u" not in columns:
+        if len(main) == 1 and len(names) < 2:
+            return {"": main[0]}
+        if main and not names:
+            return {key: key for key in main}
+    wanted = columns.get("u") or next(iter(names), "") or "u"
+    raise InputError(
+        f"{origin} has no array {wanted!r}. Name an array after each experiment, or choose one "
+        f'with columns = {{ u = "…" }} under [data]. {suggest(wanted, keys)}'
+    )
+
+
+def _pixels(mesh: Simplices, values: NDArray, origin: str) -> Readings:
+    """One reading at each pixel's centre, which is the middle of its triangles' long side."""
+    corners = mesh.points[mesh.cells]
+    lengths = np.linalg.norm(np.roll(corners, 1, axis=1) - np.roll(corners, 2, axis=1), axis=2)
+    ends = np.arange(3) != lengths.argmax(axis=1)[:, None]
+    diagonals = np.sort(mesh.cells[ends].reshape(-1, 2), axis=1).astype(np.int64)
+    _, first = np.unique(diagonals @ [len(mesh.points), 1], return_index=True)
+    return Readings(mesh.points[diagonals[first]].mean(axis=1), values[first], origin=origin)

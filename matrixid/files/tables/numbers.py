@@ -1,0 +1,109 @@
+"""Turn cells into numbers, with one decimal mark for the whole table."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matrixid.errors import InputError
+
+MISSING = {
+    "",
+    "nan",
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "#nv",
+    "<na>",
+    "null",
+    "none",
+    "-",
+    "--",
+    "–",
+    "—",
+}
+_GROUPED = [
+    (re.compile(r"[+-]?[1-9]\d{0,2}(?:(?:,\d{3})+\.\d*|(?:,\d{3}){2,})"), ",", "."),
+    (re.compile(r"[+-]?[1-9]\d{0,2}(?:(?:\.\d{3})+,\d*|(?:\.\d{3}){2,})"), ".", ","),
+]
+_SPACED = re.compile(r"[+-]?[1-9]\d{0,2}(?:[\s'’]\d{3})+(?:[.,]\d*)?")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+# Fortran writes 1.5D-03, and drops the letter from 1.5-103.
+_FORTRAN = re.compile(r"(?<=[\d.,])[dDqQ](?=[+-]?\d+$)|(?<=[.,]\d)(\d*)(?=[+-]\d{3}$)")
+
+
+def to_number(cell: str) -> tuple[float, str]:
+    """The cell's value and its decimal mark: ".", ",", "" for none, or "?" for one like 1,234.
+
+    Raises ValueError for text.
+    """
+    text = cell.split(" #")[0].strip().replace("−", "-")
+    if text.casefold() in MISSING:
+        return np.nan, ""
+    if "_" in text or len(text) > 400:
+        raise ValueError(text)
+    for pattern, separator, mark in _GROUPED:
+        if pattern.fullmatch(text):
+            return float(text.replace(separator, "").replace(",", ".")), mark
+    mark = "?" if _THOUSANDS.fullmatch(text) else "," if "," in text else "." * ("." in text)
+    if _SPACED.fullmatch(text):
+        text = re.sub(r"[\s'’]", "", text)
+    return float(_FORTRAN.sub(r"\1e", text).replace(",", ".")), mark
+
+
+def is_number(cell: str) -> bool:
+    try:
+        return not np.isnan(to_number(cell)[0])
+    except ValueError:
+        return False
+
+
+@dataclass
+class Numbers:
+    """Converts the columns of one file, and remembers where it first met each decimal mark."""
+
+    origin: str
+    seen: dict[str, str] = field(default_factory=dict)
+
+    def convert(self, cells: Sequence[str], lines: NDArray, header: str) -> NDArray:
+        joined = "".join(cells)
+        if "_" not in joined and not ("," in joined and "." in joined):
+            plain = [cell.replace(",", ".") for cell in cells] if "," in joined else cells
+            with suppress(ValueError):
+                values = np.array(plain if all(plain) else [c or "nan" for c in plain], dtype=float)
+                self._meet_marks(cells, lines, joined)
+                return values
+        return np.array([self._one(*each, header) for each in zip(cells, lines, strict=True)])
+
+    def check_marks(self, delimiter: str) -> None:
+        """Refuse a table in which 1,234 or 1.234 could have been meant as a thousand."""
+        comma = self.seen.get(",") or self.seen.get("?")
+        remedy = "Save the numbers with one decimal mark and no thousands separators."
+        if comma and "." in self.seen:
+            raise InputError(f"{self.origin} mixes {self.seen['.']} with {comma}. {remedy}")
+        if comma and "," not in self.seen and delimiter != ";":
+            raise InputError(f"{self.origin}: {comma} may hold decimals or thousands. {remedy}")
+
+    def _meet_marks(self, cells: Sequence[str], lines: NDArray, joined: str) -> None:
+        for mark in ".,":
+            if mark in joined:
+                for cell, line in zip(cells, lines, strict=True):
+                    if mark in self.seen:
+                        break
+                    self._one(cell, line, "")
+
+    def _one(self, cell: str, line: int, header: str) -> float:
+        try:
+            value, mark = to_number(cell)
+        except ValueError:
+            raise InputError(
+                f"{self.origin}, line {line}: {cell.strip()[:40]!r} in column {header!r} is not a "
+                "number. Correct it, empty the cell, or start the line with # to skip it."
+            ) from None
+        if mark not in self.seen:
+            self.seen[mark] = f"{cell.strip()!r} (line {line})"
+        return value

@@ -1,0 +1,161 @@
+"""Split delimited text into cells, a block at a time, so that memory stays small."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, repeat
+from typing import TextIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matrixid.errors import InputError
+from matrixid.files.tables.numbers import is_number
+
+MAX_LINE = 1_000_000
+MAX_COLUMNS = 20_000
+DELIMITERS = ("\t", ";", ",", "|", " ")
+COMMENTS = ("#", "%", "//")
+#: Rows as their line numbers and their cells, column by column.
+Block = tuple[NDArray, Sequence[Sequence[str]]]
+
+
+def is_comment(text: str) -> bool:
+    text = text.lstrip()
+    return text.startswith(COMMENTS) and not text.startswith("#N/A")
+
+
+def split(lines: Iterable[str], delimiter: str, strict: bool = False) -> Iterator[list[str]]:
+    """The cells of each row. A space as delimiter stands for any run of blanks."""
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    elif strict:  # blanks after a closing quote are harmless
+        padding = re.compile(f'(?<=") +(?={re.escape(delimiter)}|$)')
+        lines = (padding.sub("", line) for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+@dataclass
+class Rows:
+    """The rows under a header, each brought to the header's width."""
+
+    origin: str
+    width: int
+    delimiter: str
+    header: Sequence[str] = ()
+    starts_with_name: bool = False
+    short: list[int] = field(default_factory=list)
+    skipped: list[int] = field(default_factory=list)
+
+    def from_text(self, stream: TextIO, line: int) -> Iterator[Block]:
+        """Read on from a stream that has given `line` lines."""
+        self.line = line
+        while text := stream.read(1 << 19):
+            lines = (text + read_line(stream, self.origin)).removesuffix("\n").split("\n")
+            if columns := self._regular(lines):
+                yield np.arange(self.line + 1, self.line + len(lines) + 1), columns
+                self.line += len(lines)
+            else:
+                yield from self.from_cells(self._irregular(lines, stream))
+
+    def from_cells(self, rows: Iterable[tuple[int, list[str]]]) -> Iterator[Block]:
+        kept = [(line, self._fit(line, cells)) for line, cells in rows if self._has_data(cells)]
+        if kept:
+            lines, cells = zip(*kept, strict=True)
+            yield np.array(lines), list(zip(*cells, strict=True))
+
+    def notes(self) -> Iterator[str]:
+        for lines, what in (
+            (self.short, "end early, and their last cells count as empty"),
+            (self.skipped, "are commented out"),
+        ):
+            if lines:
+                yield f"{self.origin}: {len(lines):,} row(s), from line {lines[0]}, {what}."
+
+    def _regular(self, lines: list[str]) -> list[list[str]] | None:
+        """Split in one go a block that has only full, plain rows."""
+        delimiter = self.delimiter
+        if delimiter == " ":
+            lines = list(map(" ".join, map(str.split, lines)))
+        text = "\n".join(["", *lines, ""])
+        oddities = ('"', *COMMENTS, "\x1a", "\ufeff")
+        if set(map(str.count, lines, repeat(delimiter))) != {self.width - 1}:
+            return None
+        if any(odd in text for odd in oddities) or re.search(r"\n[ \t;,|]*\n", text):
+            return None
+        if self.header and f"\n{delimiter.join(self.header)}" in text:
+            return None
+        cells = delimiter.join(lines).split(delimiter)
+        return [cells[k :: self.width] for k in range(self.width)]
+
+    def _irregular(self, lines: list[str], stream: TextIO) -> Iterator[tuple[int, list[str]]]:
+        last = self.line + len(lines)
+        start = 0  # the line on which the current row began
+
+        def feed() -> Iterator[str]:
+            nonlocal start
+            # A quoted cell may hold line breaks, and so run on beyond the block.
+            more = iter(lambda: read_line(stream, self.origin), "")
+            for text in chain((line + "\n" for line in lines), more):
+                self.line += 1
+                if not start and is_comment(text):
+                    self.comment(self.line, text.split(self.delimiter))
+                    text = ""
+                start = start or self.line
+                yield text.strip("\x1a\ufeff") if text.strip("\x1a\n") else ""
+
+        try:
+            for cells in split(feed(), self.delimiter, strict=True):
+                yield start, cells
+                start = 0
+                if self.line >= last:
+                    return
+        except csv.Error:
+            raise InputError(
+                f"{self.origin}, line {start}: a quotation mark is unmatched or a cell is huge. "
+                "Correct the row."
+            ) from None
+
+    def comment(self, line: int, cells: Sequence[str]) -> None:
+        """Take note of a comment that looks like a row."""
+        if len(cells) != self.width or sum(map(is_number, cells)) < 2:
+            return
+        if self.starts_with_name and re.match(r"#\d", cells[0].strip()):
+            raise InputError(
+                f"{self.origin}, line {line}: {cells[0].strip()[:40]!r} may be a name or start a "
+                "comment. Put ' before a name, or a space after the # of a comment."
+            )
+        self.skipped.append(line)
+
+    def _has_data(self, cells: list[str]) -> bool:
+        repeats_header = [cell.strip() for cell in cells[: self.width]] == self.header
+        return bool("".join(cells).strip()) and not repeats_header
+
+    def _fit(self, line: int, cells: list[str]) -> list[str]:
+        if len(cells) == self.width:
+            return cells
+        if len(cells) > self.width:
+            extra = cells[self.width :]
+            # Beyond the last column a remark is harmless, but a number means shifted cells.
+            shifted = self.delimiter == " " or any(map(is_number, extra))
+            if is_comment(extra[0]) or not shifted:
+                return cells[: self.width]
+        elif self.delimiter != " " and 2 * len(cells) >= self.width:
+            self.short.append(line)
+            return cells + [""] * (self.width - len(cells))
+        remedies = {
+            ",": "With decimal commas, separate the cells by semicolons.",
+            " ": "Write NaN for a missing value, and quote names that have spaces.",
+        }
+        raise InputError(
+            f"{self.origin}, line {line} has {len(cells)} cell(s), but the table has {self.width} "
+            f"columns. Correct it, or start it with # to skip it. {remedies.get(self.delimiter, '')}"
+        )
+
+
+def read_line(stream: TextIO, origin: str) -> str:
+    line = stream.readline(MAX_LINE + 1)
+    if len(line) > MAX_LINE:
+        raise InputError(f"{origin} has a line of over {MAX_LINE:,} characters. Give a table.")
+    return line
