@@ -50,6 +50,17 @@ def largest(comm: MPI.Comm, values: ArrayLike) -> float:
     return total(comm, np.max(np.asarray(values, dtype=float), initial=-np.inf), MPI.MAX)
 
 
+def quantile(comm: MPI.Comm, values: NDArray, share: float) -> float:
+    """A quantile of all ranks' values ≥ 0 to about 0.1%, or NaN where there are none."""
+    edges = np.linspace(-40, 0, 40_001)
+    top = largest(comm, values)
+    if not top > 0:
+        return 0.0 if top == 0 else np.nan
+    logs = np.log(np.maximum(values / top, np.exp(edges[0])))
+    counts = total(comm, np.histogram(logs, len(edges) - 1, (edges[0], 0))[0]).cumsum()
+    return float(top * np.exp(edges[1 + np.searchsorted(counts, share * counts[-1])]))
+
+
 def send_rows(comm: MPI.Comm, rows: NDArray, destinations: NDArray) -> NDArray:
     """Send each row to its destination rank. Rows arrive ordered by sender, then as sent."""
     return np.concatenate(comm.alltoall([rows[destinations == rank] for rank in range(comm.size)]))

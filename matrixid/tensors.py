@@ -45,8 +45,17 @@ def compose(values: NDArray, vectors: NDArray) -> NDArray:
 
 
 def apply(function: Callable[[NDArray], NDArray], matrices: NDArray) -> NDArray:
-    values, vectors = eigen(matrices)
-    return compose(function(values), vectors)
+    """The matrices with this function applied to their eigenvalues."""
+    if matrices.shape[-1] != 2:
+        values, vectors = eigen(matrices)
+        return compose(function(values), vectors)
+    a, b, c = matrices[..., 0, 0], matrices[..., 0, 1], matrices[..., 1, 1]
+    mean, half = (a + c) / 2, (a - c) / 2
+    radius = np.sqrt(half * half + b * b)
+    low, high = function(mean - radius), function(mean + radius)
+    mean, slope = (high + low) / 2, (high - low) / np.where(radius > 0, 2 * radius, 1)
+    half, b = half * slope, b * slope
+    return np.stack([mean + half, b, b, mean - half], axis=-1).reshape(matrices.shape)
 
 
 def exp(matrices: NDArray) -> NDArray:
@@ -93,6 +102,11 @@ def derivative(vectors: NDArray, slopes: NDArray, frame: NDArray) -> NDArray:
             weighted = entry * (slopes[:, i, j, None] * (1 if i == j else 2))
             blocks += weighted[:, :, None] * entry[:, None, :]
     return blocks
+
+
+def times(blocks: NDArray, rows: NDArray) -> NDArray:
+    """Each block applied to its row."""
+    return np.einsum("nab,nb->na", blocks, rows)
 
 
 def principal_axes(matrices: NDArray) -> tuple[NDArray, NDArray, NDArray]:

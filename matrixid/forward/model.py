@@ -1,0 +1,228 @@
+"""The state equation of all experiments together."""
+
+from dataclasses import dataclass, field
+from hashlib import sha256
+
+import numpy as np
+from dolfinx import fem
+from numpy.typing import NDArray
+
+from matrixid import tensors
+from matrixid.errors import InputError
+from matrixid.forward.conditions import Conditions, assemble_conditions, assemble_source
+from matrixid.forward.edges import Edges, paired
+from matrixid.forward.grid import Grid, place
+from matrixid.forward.locate import Locator
+from matrixid.forward.pieces import find_pieces
+from matrixid.forward.stiffness import Stiffness
+from matrixid.parallel import agreed, total
+from matrixid.problem import Problem
+
+#: The share of an insulated body's sources that may fail to balance, as by rounding.
+_IMBALANCE = 0.01
+
+
+@dataclass(eq=False)
+class Family:
+    """Experiments with the same matrix, which share its factorisation.
+
+    A `floating` body is insulated all round. `held` is where u is fixed, or one vertex of it.
+    """
+
+    conditions: Conditions
+    floating: bool
+    held: NDArray
+    columns: list[int] = field(default_factory=list)
+    stiffness: Stiffness | None = None
+
+
+class Model:
+    """Solves for states with a column for each experiment. All calls are collective.
+
+    Q is given by its coordinates in `frame`, with a row for each owned cell.
+    """
+
+    def __init__(self, problem: Problem, kind: str = "tensor") -> None:
+        self.problem, self.comm = problem, problem.mesh.comm
+        self.grid = grid = Grid(problem.mesh)
+        self.edges, self.locator = Edges(grid), Locator(grid)
+        self.frame = tensors.basis(grid.dim, kind)
+        self.Q = fem.Function(grid.W, name="Q")
+        self.labels = [f"Experiment {name!r}" for name in problem.names]
+        self.masses = grid.add_at_corners(grid.volumes[:, None] / (grid.dim + 1))
+        self._to_edges = self.edges.conductances(self.frame)
+        self._to_cells = self._to_edges.T
+        self._pieces = find_pieces(self.edges)
+        self._stiffnesses: list[Stiffness] = []
+
+        shape = grid.vertices.owned, len(self.labels)
+        self.loads, self.values = np.zeros(shape), np.zeros(shape)
+        self.fixed, self.floating = np.zeros(shape, dtype=bool), np.zeros(shape[1], dtype=bool)
+        self.families = self._assemble_experiments()
+        self._add_wells()
+        self._balance()
+
+    @property
+    def fixes_scale(self) -> bool:
+        """Whether u tells Q from its multiples."""
+        transfers = any(family.conditions.exchange is not None for family in self.families)
+        return transfers or total(self.comm, self.loads[~self.fixed].any()) > 0
+
+    def uniform(self, q: float) -> NDArray:
+        """The coordinates of q · I in every cell."""
+        return np.tile(q * np.trace(self.frame, axis1=1, axis2=2), (self.grid.cells.owned, 1))
+
+    def set(self, q: NDArray) -> None:
+        self.q, self.conductance = q, self.to_edges(q)
+        flat = self.frame.reshape(len(self.frame), -1)
+        np.matmul(self.grid.cells.spread(q), flat, out=self.Q.x.array.reshape(-1, flat.shape[1]))
+        for stiffness in self._stiffnesses:
+            stiffness.invalidate()
+
+    def to_edges(self, q: NDArray) -> NDArray:
+        """The conductances that a tensor gives."""
+        return self._to_edges @ q.ravel()
+
+    def to_cells(self, by_edge: NDArray) -> NDArray:
+        """The transpose of `to_edges`: a derivative by conductance becomes one by coordinate."""
+        return (self._to_cells @ by_edge).reshape(-1, len(self.frame))
+
+    def exchange(self, states: NDArray) -> NDArray | float:
+        """The transfer boundaries' part of A u."""
+        families = [each for each in self.families if each.conditions.exchange is not None]
+        if not families:
+            return 0.0
+        local = self.grid.vertices.spread(states)
+        flows = np.zeros_like(local)
+        for each in families:
+            flows[:, each.columns] = each.conditions.exchange_matrix @ local[:, each.columns]
+        return self.grid.vertices.collect(flows)
+
+    def apply(self, states: NDArray) -> NDArray:
+        """A u, at fixed vertices too."""
+        flows = self.conductance[:, None] * self.edges.differences(states)
+        return self.edges.balance(flows) + self.exchange(states)
+
+    def energy(self, states: NDArray) -> float:
+        """Σ uᵀ A u over the experiments."""
+        differences = self.edges.differences(states)
+        inside = self.conductance @ paired(differences, differences)
+        return total(self.comm, inside + np.sum(states * self.exchange(states)))
+
+    def stiffness(self, family: Family, held: NDArray, pull: object = None) -> Stiffness:
+        """A solver for the family's matrix that follows `set`."""
+        exchange, options = family.conditions.exchange, self.problem.solver.petsc
+        self._stiffnesses.append(Stiffness(self.grid, self.Q, held, exchange, options, pull))
+        return self._stiffnesses[-1]
+
+    def solver(self, family: Family) -> Stiffness:
+        family.stiffness = family.stiffness or self.stiffness(family, family.held)
+        return family.stiffness
+
+    def solve(self, loads: NDArray, guess: NDArray | None = None, rtol: float = 0.0) -> NDArray:
+        """A⁻¹ loads, zero where u is held. An iterative solver may stop at `rtol`."""
+        if len(self.families) == 1:
+            return self.solver(self.families[0]).solve(loads, guess, rtol)
+        solutions = np.empty_like(loads)
+        for family in self.families:
+            k = family.columns
+            start = None if guess is None else guess[:, k]
+            solutions[:, k] = self.solver(family).solve(loads[:, k], start, rtol)
+        return solutions
+
+    def states(self, guess: NDArray | None = None) -> NDArray:
+        """u for the current Q, checked against the equation. A floating one has mean zero."""
+        loads = self.loads - self.apply(self.values)
+        if guess is not None and self.floating.any():
+            guess = guess - self.floating * total(self.comm, self._pin @ guess)
+        states = self.values + self.solve(loads, None if guess is None else guess - self.values)
+        free, residuals = ~self.fixed, self.loads - self.apply(states)
+        missed, asked = total(self.comm, [(free * r**2).sum(axis=0) for r in (residuals, loads)])
+        for family in self.families:
+            solver, k = self.solver(family).solver, family.columns
+            allowed = 1e-4 if solver.direct else np.clip(1e3 * solver.tolerance, 1e-4, 0.03)
+            if not (missed[k] <= allowed**2 * asked[k]).all():
+                raise solver.failure("its solution does not satisfy the equation")
+        if self.floating.any():
+            states -= self.floating * total(self.comm, self.masses @ states) / self.grid.volume
+        return states
+
+    @property
+    def _pin(self) -> NDArray:
+        return self.grid.vertices.global_indices()[: self.grid.vertices.owned] == 0
+
+    def _assemble_experiments(self) -> list[Family]:
+        assembled: dict[tuple, tuple[Conditions, Family]] = {}
+        families: dict[tuple, Family] = {}
+        for k, experiment in enumerate(self.problem.experiments):
+            label, boundaries = self.labels[k], (*self.problem.boundary, *experiment.boundary)
+            if boundaries not in assembled:
+                conditions = assemble_conditions(self.grid, boundaries, self.problem.groups, label)
+                digest = sha256(conditions.fixed)
+                if (matrix := conditions.exchange_matrix) is not None:
+                    digest.update(matrix.indices.tobytes() + matrix.data.tobytes())
+                key = tuple(self.comm.allgather(digest.digest()))
+                if key not in families:
+                    families[key] = self._family(conditions, label)
+                assembled[boundaries] = conditions, families[key]
+            conditions, family = assembled[boundaries]
+            family.columns.append(k)
+            self.fixed[:, k], self.values[:, k] = conditions.fixed, conditions.values
+            self.floating[k] = family.floating
+            self.loads[:, k] = conditions.load + assemble_source(
+                self.grid, experiment.source, label
+            )
+        return list(families.values())
+
+    def _family(self, conditions: Conditions, label: str) -> Family:
+        anchored = conditions.fixed
+        if (matrix := conditions.exchange_matrix) is not None:
+            anchored = anchored | (self.grid.vertices.collect(matrix.diagonal()) > 0)
+        count, piece = self._pieces
+        loose = total(self.comm, np.bincount(piece[anchored], minlength=count)) == 0
+        with agreed(self.comm):
+            if count > 1 and loose[piece].any():
+                raise InputError(
+                    f"{label}: the mesh has {count} disconnected pieces, and nothing pins down u "
+                    f"in the one at {place(self.grid.x[loose[piece].argmax()])}. Join the pieces, "
+                    "remove this one, or give it a value or transfer boundary."
+                )
+        floating = bool(loose.any())
+        return Family(conditions, floating, self._pin if floating else conditions.fixed)
+
+    def _add_wells(self) -> None:
+        experiments, dim = self.problem.experiments, self.grid.dim
+        wells = [(k, well) for k, each in enumerate(experiments) for well in each.wells]
+        for k, well in wells:
+            if len(well.at) < dim or any(well.at[dim:]):
+                raise InputError(
+                    f"{self.labels[k]}: a well is at {place(np.array(well.at))}, but the mesh is "
+                    f"{dim}D. Give {dim} coordinates."
+                )
+        if not wells:
+            return
+        points = np.array([well.at[:dim] for _, well in wells], dtype=float)
+        located = self.locator(points)
+        if not located.found.all():
+            lost = located.found.argmin()
+            raise InputError(
+                f"{self.labels[wells[lost][0]]}: the well at {place(points[lost])} is outside the "
+                f"mesh, which spans {place(self.grid.low)} to {place(self.grid.high)}. "
+                "Check its coordinates and their unit."
+            )
+        rows = located.vertices - self.grid.vertices.map.local_range[0]
+        well, corner = np.nonzero((rows >= 0) & (rows < len(self.loads)))
+        columns, rates = np.array([k for k, _ in wells]), np.array([w.rate for _, w in wells])
+        shares = rates[well] * located.weights[well, corner]
+        np.add.at(self.loads, (rows[well, corner], columns[well]), shares)
+
+    def _balance(self) -> None:
+        net, gross = total(self.comm, [self.loads.sum(axis=0), abs(self.loads).sum(axis=0)])
+        for k in np.flatnonzero(self.floating):
+            if abs(net[k]) > _IMBALANCE * gross[k]:
+                raise InputError(
+                    f"{self.labels[k]}: the body is insulated, but its sources, wells and fluxes "
+                    f"sum to {net[k]:.4g}, so there is no steady state. Make them balance, or "
+                    "give a boundary with a value or transfer."
+                )
+            self.loads[:, k] -= net[k] * self.masses / self.grid.volume

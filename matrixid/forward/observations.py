@@ -1,0 +1,78 @@
+"""The readings of all experiments, and the operator B that takes them from the states."""
+
+from functools import cached_property
+
+import numpy as np
+from dolfinx import fem
+from numpy.typing import NDArray
+from scipy import sparse
+
+from matrixid.forward.matrices import Operator, to_petsc
+from matrixid.forward.model import Model
+from matrixid.forward.survey import Survey
+from matrixid.parallel import total
+from matrixid.problem import Readings
+
+
+class Observations:
+    """All surveys end to end: arrays have a row for each of this rank's readings."""
+
+    def __init__(self, model: Model, readings: list[Readings | fem.Function]) -> None:
+        self.model, self.comm = model, model.comm
+        self.surveys = [Survey(model, k, each) for k, each in enumerate(readings)]
+        sizes = [len(survey.value) for survey in self.surveys]
+        ends = np.cumsum(sizes)
+        self.parts = [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
+        self.experiment = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
+        self.value = self.joined("value")
+        self.usable = ~(self.joined("missing") | self.joined("in_well"))
+        self.full = all(survey.full for survey in self.surveys)
+
+    def joined(self, name: str) -> NDArray:
+        return np.concatenate([getattr(survey, name) for survey in self.surveys])
+
+    def of(self, states: NDArray) -> NDArray:
+        """B u. Collective."""
+        return self._operator @ states
+
+    def back(self, readings: NDArray) -> NDArray:
+        """Bᵀ r. Collective."""
+        return self._operator.transposed(readings).reshape(-1, len(self.surveys))
+
+    def sums(self, values: NDArray | None) -> NDArray:
+        """Each experiment's sum of the values, or its number of readings. Collective."""
+        return total(self.comm, np.bincount(self.experiment, values, len(self.surveys)))
+
+    def offsets(self, residuals: NDArray, weights: NDArray) -> NDArray | float:
+        """The constant that best explains each floating experiment's residuals. Collective."""
+        if self._shifting is None:
+            return 0.0
+        weights = weights * self._shifting
+        means = self.sums(weights * residuals) / np.maximum(self.sums(weights), 1e-300)
+        return means[self.experiment] * self._shifting
+
+    def normal_matrix(self, k: int, weights: NDArray) -> sparse.csr_array:
+        """This rank's rows of Bᵀ W B for one experiment. Collective."""
+        vertices = self.model.grid.vertices
+        rows = sparse.csr_array(self.surveys[k].rows * np.sqrt(weights[self.parts[k], None]))
+        root = to_petsc(self.comm, rows, vertices.owned)
+        product = root.transposeMatMult(root)
+        starts, columns, values = product.getValuesCSR()
+        root.destroy()
+        product.destroy()
+        return sparse.csr_array((values, columns, starts), (vertices.owned, rows.shape[1]))
+
+    @cached_property
+    def _shifting(self) -> NDArray | None:
+        """The absolute readings of floating bodies, if any rank has some."""
+        shifting = self.model.floating[self.experiment] & ~self.joined("differential")
+        return shifting if total(self.comm, shifting.sum()) else None
+
+    @cached_property
+    def _operator(self) -> Operator:
+        width = len(self.surveys)
+        rows = sparse.vstack([survey.rows for survey in self.surveys], format="csr")
+        columns = rows.indices * np.int64(width) + np.repeat(self.experiment, np.diff(rows.indptr))
+        shape = rows.shape[0], rows.shape[1] * width
+        rows = sparse.csr_array((rows.data, columns, rows.indptr), shape)
+        return Operator(to_petsc(self.comm, rows, self.model.loads.size))

@@ -1,0 +1,83 @@
+"""The stiffness matrix A(Q) for one set of boundary conditions, and its solver."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import dolfinx.fem.petsc
+import numpy as np
+import ufl
+from dolfinx import fem
+from numpy.typing import NDArray
+from petsc4py import PETSc
+from scipy import sparse
+
+from matrixid.forward import forms
+from matrixid.forward.grid import Grid
+from matrixid.forward.matrices import to_petsc
+from matrixid.forward.solver import LinearSolver, state_options
+from matrixid.parallel import total
+
+
+class Stiffness:
+    """Solves (A(Q) + pull) x = b with x = 0 at the fixed vertices. All calls are collective.
+
+    `pull` holds this rank's rows of a matrix within A's pattern, which ties x to readings.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        Q: fem.Function,
+        fixed: NDArray,
+        exchange: ufl.Form | None = None,
+        options: Mapping[str, Any] | None = None,
+        pull: sparse.csr_array | None = None,
+    ) -> None:
+        self.grid, self.fixed = grid, np.flatnonzero(fixed)
+        form = forms.stiffness(Q, ufl.TrialFunction(grid.V), ufl.TestFunction(grid.V))
+        self._form = fem.form(form if exchange is None else form + exchange)
+        dofs = np.flatnonzero(grid.vertices.spread(fixed)).astype(np.int32)
+        self._condition = fem.dirichletbc(np.float64(0), dofs, grid.V)
+        self.matrix = dolfinx.fem.petsc.create_matrix(self._form)
+        self.matrix.setOption(PETSc.Mat.Option.SPD, True)
+        self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        self._scales = self.matrix.createVecLeft()
+        self._pull = None if pull is None else self._without_fixed(pull, fixed)
+        size = grid.vertices.map.size_global
+        self.solver = LinearSolver(
+            self.matrix, state_options(size, grid.dim, grid.comm.size, options or {})
+        )
+        self._stale = True
+
+    def invalidate(self) -> None:
+        """Q has changed: assemble again before the next solve."""
+        self._stale = True
+
+    def solve(self, loads: NDArray, guess: NDArray | None = None, rtol: float = 0.0) -> NDArray:
+        if self._stale:
+            self._assemble()
+        loads = loads * self._scale
+        loads[self.fixed] = 0
+        return self.solver.solve(loads, guess, rtol)
+
+    def _assemble(self) -> None:
+        matrix = self.matrix
+        matrix.zeroEntries()
+        dolfinx.fem.petsc.assemble_matrix(matrix, self._form, bcs=[self._condition], diag=0.0)
+        matrix.assemble()
+        if self._pull is not None:
+            matrix.axpy(1.0, self._pull, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+        # Pivot thresholds are absolute, so the entries must be near 1 in any units.
+        matrix.getDiagonal(self._scales)
+        self._scale = self._scales.size / (total(self.grid.comm, self._scales.array_r.sum()) or 1)
+        matrix.scale(self._scale)
+        self._scales.array[:] = 0
+        self._scales.array[self.fixed] = 1
+        matrix.setDiagonal(self._scales, PETSc.InsertMode.ADD_VALUES)
+        self._stale = False
+
+    def _without_fixed(self, rows: sparse.csr_array, fixed: NDArray) -> PETSc.Mat:
+        matrix = to_petsc(self.grid.comm, rows, self.grid.vertices.owned)
+        self._scales.array[:] = ~fixed
+        matrix.diagonalScale(self._scales, self._scales)
+        return matrix

@@ -1,0 +1,149 @@
+"""One experiment's readings, placed in the mesh."""
+
+from dataclasses import replace
+
+import numpy as np
+from dolfinx import fem
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from matrixid.errors import InputError
+from matrixid.forward.clement import clement
+from matrixid.forward.grid import Grid, place
+from matrixid.forward.locate import Located, Locator
+from matrixid.forward.matrices import rows_of
+from matrixid.forward.model import Model
+from matrixid.forward.sampling import sample
+from matrixid.parallel import agreed, total
+from matrixid.problem import Readings
+
+#: The share of the vertices that a full field covers.
+_COVERAGE = 0.8
+#: A sensor is in a well within this many cell sizes.
+_WELL_RADIUS = 0.25
+
+
+class Survey:
+    """This rank's share of one experiment's readings, placed in the mesh. Building is collective.
+
+    Attributes:
+        rows: Its rows of B, with global vertex indices as columns.
+        full: Whether the readings are a full field, and `on_vertices` whether taken there.
+        spacing: Each reading's distance to the experiment's nearest well, in cell sizes.
+    """
+
+    def __init__(self, model: Model, k: int, readings: Readings | fem.Function) -> None:
+        self._grid, self._label = model.grid, model.labels[k]
+        if isinstance(readings, fem.Function):
+            readings = readings_of(model.grid, readings, self._label)
+        self._take_share(readings)
+        self.missing = np.isnan(self.value)
+        if total(model.comm, (~np.isnan(self.baseline)).sum()):
+            self.missing |= np.isnan(self.baseline)
+        self.differential = ~np.isnan(self.reference).all(axis=1)
+
+        located = self._locate(model, self.points, ~self.missing)
+        weights = self._classify(located, ~model.fixed[:, k])
+        size = self._grid.vertices.map.size_global
+        self.rows = rows_of(located.vertices, weights, size)
+        wells = [well.at[: model.grid.dim] for well in model.problem.experiments[k].wells]
+        self.spacing = _spacing(wells, self.points, located)
+        if total(model.comm, self.differential.sum()):
+            others = np.where(self.differential[:, None], self.reference, self.points)
+            located = self._locate(model, others, ~self.missing)
+            self.rows -= rows_of(
+                located.vertices, located.weights * self.differential[:, None], size
+            )
+            self.spacing = np.minimum(self.spacing, _spacing(wells, others, located))
+            self.full = False
+        self.in_well = ~self.missing & (self.spacing < _WELL_RADIUS) & (not self.full)
+
+    def _take_share(self, readings: Readings) -> None:
+        comm, dim, count = self._grid.comm, self._grid.dim, len(readings.values)
+        first, last = count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size
+        mine = slice(None) if readings.spread else slice(first, last)
+        self.value, self.points = readings.values[mine], readings.points[mine, :dim]
+        before = sum(comm.allgather(len(self.value))[: comm.rank])
+        self.row = before + np.arange(len(self.value), dtype=np.int32)
+        self._origin = readings.origin
+        self._lines = None if readings.lines is None else readings.lines[mine]
+        self.sigma, self.baseline, self.reference = (
+            np.broadcast_to(np.nan, like.shape) if given is None else given[mine]
+            for given, like in [
+                (readings.sigma, self.value),
+                (readings.baseline, self.value),
+                (readings.reference, self.points),
+            ]
+        )
+        self.reference = self.reference[:, :dim]
+        with agreed(comm):
+            if readings.points.shape[1] < dim:
+                raise InputError(f"{self._label}: the mesh is 3D, but the readings have no z.")
+            if (bad := np.isinf(self.value) | np.isinf(self.baseline)).any():
+                raise self._error(bad, "a reading is infinite. Give a number, or NaN if missing.")
+            if (bad := (self.sigma <= 0) | np.isinf(self.sigma)).any():
+                raise self._error(bad, f"sigma is {self.sigma[bad][0]}. Give a positive number.")
+
+    def _locate(self, model: Model, points: NDArray, needed: NDArray) -> Located:
+        located, grid = model.locator(points), self._grid
+        with agreed(grid.comm):
+            if (lost := needed & ~located.found).any():
+                raise self._error(
+                    lost,
+                    f"the reading at {place(points[lost][0])} is outside the mesh, which spans "
+                    f"{place(grid.low)} to {place(grid.high)}. Check the coordinates and their unit.",
+                )
+        return located
+
+    def _classify(self, located: Located, free: NDArray) -> NDArray:
+        """Tell a full field from sensors, and give the weights of B."""
+        comm, vertices, present = self._grid.comm, self._grid.vertices, ~self.missing
+        nearest = located.weights == located.weights.max(axis=1, keepdims=True)
+        close = present & (located.weights.max(axis=1) > 0.75)
+        if not total(comm, free.sum()):
+            free = ~free
+        count, near, needed = total(comm, [present.sum(), close.sum(), _COVERAGE * free.sum()])
+        self.full = self.on_vertices = False
+        if count < needed:
+            return located.weights
+        # Readings that all lie next to vertices were taken there, and their coordinates rounded.
+        snapped = near >= 0.98 * count
+        weights = np.where(snapped & close[:, None], nearest, located.weights)
+        touches = present[:, None] & (weights > 0)
+        covered = vertices.add_at(located.vertices[touches], weights[touches]) > 0
+        self.full = total(comm, (covered & free).sum()) >= needed
+        self.on_vertices = self.full and near == count
+        return weights if self.full else located.weights
+
+    def _error(self, rows: NDArray, message: str) -> InputError:
+        first = rows.argmax()
+        line = f"row {self.row[first]}" if self._lines is None else f"line {self._lines[first]}"
+        where = f"{self._origin}, {line}" if self._origin else f"{self._label}, {line}"
+        return InputError(f"{where}: {message}")
+
+
+def _spacing(wells: list, points: NDArray, located: Located) -> NDArray:
+    if not wells:
+        return np.broadcast_to(np.inf, len(points))
+    distances = KDTree(wells).query(np.where(located.found[:, None], points, 0))[0]
+    return np.divide(distances, located.size, np.full(len(points), np.inf), where=located.found)
+
+
+def readings_of(grid: Grid, function: fem.Function, label: str) -> Readings:
+    """A finer continuous field gives all its nodes; any other is brought to the vertices."""
+    if function.ufl_shape:
+        raise InputError(f"{label}: the readings' Function is not scalar. Give u itself.")
+    space, owned = function.function_space, grid.vertices.owned
+    at_vertices = Readings(grid.x[:owned], np.zeros(owned), spread=True)
+    nodes = space.dofmap.index_map
+    if space.ufl_element().discontinuous:
+        return replace(at_vertices, values=clement(grid, function))
+    if space.mesh is grid.mesh and space.ufl_element() == grid.V.ufl_element():
+        values = np.zeros(grid.vertices.local)
+        values[grid.V.dofmap.list] = function.x.array[space.dofmap.list]
+        return replace(at_vertices, values=values[:owned])
+    if space.mesh is grid.mesh or nodes.size_global < 2 * grid.vertices.map.size_global:
+        return replace(at_vertices, values=sample(function, at_vertices.points))
+    points = space.tabulate_dof_coordinates()[: nodes.size_local, : grid.dim]
+    inside = Locator(grid)(points).found
+    return Readings(points[inside], function.x.array[: nodes.size_local][inside], spread=True)
