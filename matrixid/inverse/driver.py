@@ -1,0 +1,132 @@
+"""The one driver loop: a rule steps, the weight and the robust threshold follow."""
+
+from collections.abc import Callable
+from dataclasses import astuple
+from time import perf_counter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matrixid.inverse import dual
+from matrixid.inverse.newton import Newton
+from matrixid.inverse.objective import Objective
+from matrixid.inverse.records import Progress, Snapshot, Step
+from matrixid.inverse.relaxed_gradient import RelaxedGradient
+from matrixid.inverse.rule import Move, Rule
+from matrixid.inverse.squares import LeastSquares
+from matrixid.inverse.weight import WeightSearch
+from matrixid.parallel import largest
+from matrixid.problem import Solver
+
+
+class Driver:
+    """Minimises an objective from where it stands. All calls are collective.
+
+    Newton's steps search for an automatic weight, whichever method then finishes.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        settings: Solver,
+        anchor: NDArray | None = None,
+        search: WeightSearch | None = None,
+    ) -> None:
+        self.objective, self.settings, self.search = objective, settings, search
+        self.history: list[Step] = []
+        self.converged = self.stuck = False
+        self._start = objective.x
+        self._anchor = objective.x if anchor is None else anchor
+        paper = settings.method == "relaxed-gradient"
+        self.newton = Newton(objective, None if paper else settings.tolerance)
+        self._finisher: Rule | None = None
+
+    def run(self, callback: Callable[[Progress], object] | None = None) -> None:
+        objective = self.objective
+        began = perf_counter() - (self.history[-1].seconds if self.history else 0)
+        while not (self.converged or self.stuck):
+            rule = self._rule()
+            if len(self.history) >= (self.settings.max_iterations or rule.limit):
+                break
+            move = rule.step()
+            step = Step(
+                len(self.history) + 1,
+                objective.value,
+                objective.misfit_value,
+                objective.penalty_value,
+                objective.weight,
+                move.residual,
+                move.length,
+                move.linear_iterations,
+                largest(objective.comm, perf_counter() - began),
+            )
+            self.history.append(step)
+            if not self._retune(move):
+                self.converged, self.stuck = bool(move.converged), bool(move.stuck)
+            if callback is not None:
+                callback(Progress(step, objective.model.Q, self._snapshots()))
+        if isinstance(self._finisher, RelaxedGradient):  # Its iterates can leave the bounds.
+            objective.move(objective.admissible(objective.x))
+
+    def resume(self, snapshot: Snapshot) -> None:
+        objective, state = self.objective, snapshot.scalars
+        self.history = [Step(*row) for row in state["history"]]
+        self.converged, objective.weight = state["converged"], state["weight"]
+        if self.search is not None:
+            self.search.restore(state["search"])
+        if isinstance(objective.misfit, LeastSquares):
+            objective.misfit.threshold = state["threshold"] or np.inf
+        if state["rule"] is not None:
+            rule = self._rule()
+            if type(rule).__name__ == state["rule"]:
+                rule.scalars.update(state["rule_state"])
+                rule.vertices.update(snapshot.vertices)
+        dim = objective.model.grid.dim
+        objective.move(objective.unknowns.of(snapshot.cells["Q"].reshape(-1, dim, dim)))
+
+    def _rule(self) -> Rule:
+        objective, settings = self.objective, self.settings
+        self.newton.counting = self.search is not None and self.search.active
+        if self.newton.counting:
+            return self.newton
+        if self._finisher is None:
+            self._finisher = self.newton
+            if settings.method == "relaxed-gradient":
+                self._finisher = RelaxedGradient(objective, self._anchor, settings)
+                if objective.x is not self._start:
+                    objective.move(self._start)
+            elif dual.suits(objective):
+                self._finisher = dual.DualNewton(objective, settings.tolerance)
+        return self._finisher
+
+    def _retune(self, move: Move) -> bool:
+        """Follow the fit with the weight and the robust threshold; say if either may have moved."""
+        misfit, moved = self.objective.misfit, False
+        if self.search is not None and self.search.active:
+            self.search.adjust(move)
+            moved = True
+        if isinstance(misfit, LeastSquares) and misfit.follow_residuals(move.freedom or 0.0):
+            self.objective.move(self.objective.x)
+            moved = True
+        return moved
+
+    def _snapshots(self) -> Callable[[], Snapshot]:
+        """What is kept now is cheap; the snapshot is built only when it is asked for."""
+        objective, rule, steps = self.objective, self._finisher, len(self.history)
+        q, vertices = objective.model.q, dict(rule.vertices) if rule else {}
+        threshold = getattr(objective.misfit, "threshold", np.inf)
+        scalars = {
+            "converged": self.converged,
+            "weight": objective.weight,
+            "threshold": threshold if np.isfinite(threshold) else None,
+            "search": self.search and self.search.state,
+            "rule": rule and type(rule).__name__,
+            "rule_state": rule and dict(rule.scalars),
+        }
+
+        def snapshot() -> Snapshot:
+            Q = q @ objective.model.frame.reshape(q.shape[1], -1)
+            history = [list(astuple(step)) for step in self.history[:steps]]
+            return Snapshot({"Q": Q}, vertices, scalars | {"history": history})
+
+        return snapshot

@@ -1,0 +1,61 @@
+"""The readings as a misfit takes them: corrected, weighted, and some of them left out."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matrixid.forward import random
+from matrixid.forward.observations import Observations
+from matrixid.parallel import total
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """`weights` are 1 / sigma², and 0 for a reading that is not used. All calls are collective."""
+
+    observations: Observations
+    values: NDArray
+    weights: NDArray
+
+    @property
+    def used(self) -> NDArray:
+        return self.weights > 0
+
+    @cached_property
+    def count(self) -> float:
+        """The number of readings, less the offsets that are fitted to them."""
+        observations = self.observations
+        shifted = observations.offsets(np.ones_like(self.values), self.weights) * self.used
+        offsets = (observations.sums(shifted) > 0).sum()
+        return total(observations.comm, self.used.sum()) - offsets
+
+    @cached_property
+    def keys(self) -> NDArray:
+        """A number for each reading that depends neither on units nor on the order of rows."""
+        observations, grid = self.observations, self.observations.model.grid
+        places = np.hstack([observations.joined("points"), observations.joined("reference")])
+        places = (places - np.tile(grid.low, 2)) / grid.diameter
+        spread = np.sqrt(total(grid.comm, self.values @ self.values) / max(self.count, 1)) or 1.0
+        # An irrational scale keeps round numbers away from where rounding could go either way.
+        columns = (np.nan_to_num(each) * 1e3 * np.pi for each in (*places.T, self.values / spread))
+        return random.mix(observations.experiment, *(np.rint(each).astype(int) for each in columns))
+
+    def noise(self, seed: int) -> NDArray:
+        """Random errors of the readings' standard deviations."""
+        return random.signs(self.keys, seed)[:, 0] / np.sqrt(np.where(self.used, self.weights, 1))
+
+
+def stated_sigma(observations: Observations) -> NDArray | None:
+    """Each reading's stated standard deviation, or None where none is stated. Collective."""
+    comm, sigma = observations.comm, observations.joined("sigma")
+    values, given = observations.value[observations.usable], sigma[~np.isnan(sigma)]
+    squares, count = total(comm, [values @ values, len(values)])
+    default = observations.model.problem.data.deviation(np.sqrt(squares / count))
+    if np.isnan(default):
+        squares, count = total(comm, [given @ given, len(given)])
+        if not count:
+            return None
+        default = np.sqrt(squares / count)
+    return np.where(np.isnan(sigma), default, sigma)

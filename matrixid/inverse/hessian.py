@@ -1,0 +1,138 @@
+"""Linear systems with the objective's Gauss–Newton Hessian."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matrixid import tensors
+from matrixid.inverse.krylov import Map, conjugate_gradients
+from matrixid.inverse.objective import Objective
+from matrixid.inverse.preconditioner import Preconditioner
+
+#: Zones with up to this many unknowns have their Hessian formed at each step.
+_DENSE_LIMIT = 250
+
+
+class Hessian:
+    """The Hessian at the objective's point, as of the last `update`. All calls are collective.
+
+    A few zones have it as a dense matrix. Otherwise conjugate gradients solve with it, and a
+    multiple of the misfit's cell-local bound, plus the penalty, preconditions them.
+    """
+
+    def __init__(self, objective: Objective, dense_limit: int = _DENSE_LIMIT) -> None:
+        self.objective, self.unknowns = objective, objective.unknowns
+        self.dense = bool(self.unknowns.zones) and self.unknowns.count <= dense_limit
+        self._preconditioner = Preconditioner(objective.penalty)
+        self._share = 0.5 * objective.misfit.unit
+
+    def linearise(self, like: NDArray | None = None, gaussian: bool = False) -> None:
+        """Take the curvature at the objective's point, for solutions `like` this direction."""
+        objective, unknowns = self.objective, self.unknowns
+        objective.penalty.linearise(objective.x, gaussian)
+        if self.dense:
+            self._misfit_matrix = self._formed(objective.misfit_curvature)
+            index = np.arange(unknowns.shape[0])
+            blocks = self._misfit_matrix.reshape(*unknowns.shape, *unknowns.shape)
+            self.local = blocks[index, :, index]
+            return
+        if objective.misfit.sparse and objective.weight:
+            self.local = np.zeros((*unknowns.shape, unknowns.shape[1]))
+            return
+        self.local = objective.local_curvature()
+        if like is None and objective.misfit.kind == "least squares":
+            like = unknowns.level_gradient(objective.x) / unknowns.volumes[:, None]
+        if like is not None and (bound := unknowns.dot(like, tensors.times(self.local, like))) > 0:
+            self._share = abs(unknowns.dot(like, objective.misfit_curvature(like))) / bound
+        self.local *= self._share
+
+    def stiffness(self) -> NDArray:
+        """A curvature for each row, about its diagonal's."""
+        penalty, width = self.objective.penalty, self.unknowns.shape[1]
+        links = penalty.links
+        links = np.trace(links, axis1=2, axis2=3) / width if links.ndim == 4 else links
+        own = 2 * self.objective.weight * (penalty.masses + links.sum(axis=1))
+        return np.maximum(np.trace(self.local, axis1=1, axis2=2) / width + own, 1e-300)
+
+    def update(self, blocks: NDArray | None = None, with_misfit: bool = True) -> None:
+        """Prepare to solve, with a block added for each row."""
+        objective, self._blocks, self._with_misfit = self.objective, blocks, with_misfit
+        self._normal = None
+        if self.dense:
+            matrix = self._misfit_matrix * with_misfit + self._formed(self._rest)
+            self._matrix = (matrix + matrix.T) / 2
+            self._inverse = self._inverted()
+            return
+        local = self.local * with_misfit
+        self._preconditioner.update(objective.weight, local if blocks is None else local + blocks)
+        if objective.level is not None:
+            normal = self.unknowns.level_gradient(objective.x)
+            image = self._preconditioner(normal)
+            self._normal = normal, image / self.unknowns.dot(normal, image)
+
+    def apply(self, direction: NDArray) -> NDArray:
+        if self.dense:
+            return (self._matrix @ direction.ravel()).reshape(direction.shape)
+        rest = self._rest(direction)
+        return rest + self.objective.misfit_curvature(direction) if self._with_misfit else rest
+
+    def solve(
+        self, loads: NDArray, relative: float, absolute: float = 0.0, guess: NDArray | None = None
+    ) -> tuple[NDArray, int]:
+        """Solve for a stack of loads, at a constant level if that is held; count the iterations."""
+        shape, flat = self.unknowns.shape, (len(loads), int(np.prod(self.unknowns.shape)))
+        if self.dense:
+            return (loads.reshape(flat) @ self._inverse).reshape(loads.shape), 0
+        solutions, iterations = conjugate_gradients(
+            self.unknowns.comm,
+            lambda row: self.apply(row.reshape(shape)).ravel(),
+            lambda row: self._precondition(row.reshape(shape)).ravel(),
+            loads.reshape(flat),
+            relative,
+            absolute,
+            None if guess is None else guess.reshape(flat),
+        )
+        return solutions.reshape(loads.shape), iterations
+
+    def exact_freedom(self) -> float:
+        """The degrees of freedom that the fit uses, where the Hessian is dense."""
+        return self.unknowns.dot(self._inverse, self._misfit_matrix)
+
+    def inverse_blocks(self) -> NDArray:
+        """The inverse's block for each row, where the Hessian is dense."""
+        index, shape = np.arange(self.unknowns.shape[0]), self.unknowns.shape
+        return self._inverse.reshape(*shape, *shape)[index, :, index]
+
+    def _rest(self, direction: NDArray) -> NDArray:
+        product = self.objective.weight * self.objective.penalty.curvature(direction)
+        return product if self._blocks is None else product + tensors.times(self._blocks, direction)
+
+    def _precondition(self, residual: NDArray) -> NDArray:
+        if self._normal is None:
+            return self._preconditioner(residual)
+        normal, image = self._normal
+        # Removing the normal part first keeps it from swamping the rest in rounding.
+        direction = self._preconditioner(residual - normal * self.unknowns.dot(image, residual))
+        return direction - image * self.unknowns.dot(normal, direction)
+
+    def _formed(self, product: Map) -> NDArray:
+        shape, size = self.unknowns.shape, int(np.prod(self.unknowns.shape))
+        units = (np.arange(size) == column for column in range(self.unknowns.count))
+        return np.array([product(1.0 * unit.reshape(shape)).ravel() for unit in units])[:size]
+
+    def _inverted(self) -> NDArray:
+        """A direction that nothing determines gets a huge, but finite, inverse."""
+        if not (size := len(self._matrix)):
+            return self._matrix
+        # In the linear scale each row's unknowns have that row's own size.
+        x = self.objective.x
+        sizes = np.ones(len(x)) if self.unknowns.logarithmic else np.linalg.norm(x, axis=1)
+        sizes = np.repeat(sizes, x.shape[1])
+        typical = max(
+            self._misfit_matrix.diagonal() @ sizes**2, 1e-6 * self.objective.misfit.signal
+        )
+        matrix = self._matrix + np.diag(1e-13 * typical / sizes**2)
+        if self.objective.level is None:
+            return np.linalg.inv(matrix)
+        normal = self.unknowns.level_gradient(x).reshape(size, 1)
+        tangents = np.linalg.qr(normal, mode="complete").Q[:, 1:]
+        return tangents @ np.linalg.solve(tangents.T @ matrix @ tangents, tangents.T)

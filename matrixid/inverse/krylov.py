@@ -1,0 +1,74 @@
+"""Block conjugate gradients for the Hessian's systems.
+
+PETSc has no block CG without HPDDM, and none of its tests stops on the energy of the error.
+"""
+
+from collections.abc import Callable
+
+from mpi4py import MPI
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matrixid.parallel import total
+
+Map = Callable[[NDArray], NDArray]
+_MOST_ITERATIONS = 400
+
+
+def conjugate_gradients(
+    comm: MPI.Comm,
+    apply: Map,
+    precondition: Map,
+    loads: NDArray,
+    relative: float,
+    absolute: float = 0.0,
+    guess: NDArray | None = None,
+) -> tuple[NDArray, int]:
+    """Solve for each row of `loads` in one shared Krylov space; also count the iterations.
+
+    It stops when each error's energy is within `relative` times the solution's, plus `absolute`.
+    The preconditioned residual alone can look small while the iteration stalls, so the error is
+    also taken to be at least the last gain, repeated as often as there have been iterations.
+    """
+
+    def each(function: Map, rows: NDArray) -> NDArray:
+        return np.array([function(row) for row in rows]).reshape(rows.shape)
+
+    def dots(a: NDArray, b: NDArray) -> NDArray:
+        return np.einsum("sp,sp->s", a, b)
+
+    solutions, residuals = np.zeros_like(loads), loads.copy()
+    if guess is not None:
+        solutions += guess
+        residuals[guess_rows := total(comm, dots(guess, guess)) > 0] -= each(
+            apply, guess[guess_rows]
+        )
+    energies = total(comm, dots(solutions, loads + residuals))
+    directions = each(precondition, residuals)
+    for iteration in range(1, _MOST_ITERATIONS + 1):
+        images = each(apply, directions)
+        gram, overlaps = total(comm, [directions @ images.T, residuals @ directions.T])
+        inverse = _pseudo_inverse(gram)
+        steps = overlaps @ inverse
+        solutions += steps @ directions
+        residuals -= steps @ images
+        gains = dots(steps, overlaps)
+        energies += gains
+        smoothed = each(precondition, residuals)
+        sums = total(comm, np.column_stack([smoothed @ images.T, dots(residuals, smoothed)]))
+        errors = np.maximum(sums[:, -1], np.minimum(iteration * gains, 1e3 * sums[:, -1]))
+        if (errors <= relative * energies + absolute).all() or not inverse.any():
+            break
+        directions = smoothed - (sums[:, :-1] @ inverse) @ directions
+    return solutions, iteration
+
+
+def _pseudo_inverse(gram: NDArray) -> NDArray:
+    """Directions that have run out, or that repeat others, are dropped."""
+    diagonal = gram.diagonal()
+    scales = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
+    scales = np.outer(scales, scales)
+    if len(gram) == 1:
+        return scales
+    return scales * np.linalg.pinv((gram + gram.T) / 2 * scales, 1e-11, hermitian=True)

@@ -1,0 +1,80 @@
+"""What every misfit shares. Derivatives are by the edges' conductances, and so need no assembly."""
+
+from abc import ABC, abstractmethod
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matrixid import tensors
+from matrixid.forward.edges import paired
+from matrixid.forward.model import Model
+
+#: How closely iterative solvers serve the Hessian, which only steers the steps.
+STEERING = 1e-4
+
+
+class Misfit(ABC):
+    """A misfit at the Q last evaluated. All calls are collective.
+
+    Attributes:
+        count: The number of independent values that it fits.
+        signal: Its size if the readings were not explained at all.
+        unit: Its worth for a unit of energy.
+        squares: Its value without the excess of outliers, where that differs.
+        convex: Whether it is convex in Q.
+        sparse: Whether the readings are too few for a cell-local preconditioner.
+    """
+
+    kind: Literal["energy", "relaxed", "least squares"]
+    count: float
+    signal: float
+    unit = 1.0
+    squares: float | None = None
+    convex = False
+    sparse = False
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.edges, self.comm = model, model.edges, model.comm
+        self.states: NDArray = model.values
+
+    def evaluate(self, q: NDArray) -> float:
+        self.model.set(q)
+        self.states = self.model.states(self.states)
+        self._du = self.edges.differences(self.states)
+        return self._value()
+
+    def curvature(self, conductances: NDArray) -> NDArray:
+        """The Gauss–Newton Hessian's product with a change of the conductances."""
+        loads = self.edges.balance(conductances[:, None] * self._du)
+        return 2 * self._against_states(self._weigh(self.model.solve(loads, rtol=STEERING)))
+
+    def local_curvature(self) -> NDArray:
+        """Blocks of the cell-local form 2 Σ ∫ H∇u · Q⁻¹ H∇u, which bounds the energy's Hessian."""
+        grid, frame = self.model.grid, self.model.frame
+        inverse = np.linalg.inv(tensors.to_matrices(self.model.q, frame))
+        moments = 2 * grid.volumes[:, None, None] * self.gradient_moments()
+        rows = [tensors.to_coordinates(inverse @ each @ moments, frame) for each in frame]
+        return np.stack(rows, axis=1)
+
+    def gradient_moments(self) -> NDArray:
+        """Σ ∇u⊗∇u in each cell."""
+        gradients = self.model.grid.gradients(self.states)
+        return gradients @ gradients.mT
+
+    @abstractmethod
+    def gradient(self) -> NDArray: ...
+
+    @abstractmethod
+    def sample(self, seed: int) -> NDArray:
+        """A random vector whose covariance is the Gauss–Newton Hessian."""
+
+    @abstractmethod
+    def _value(self) -> float: ...
+
+    @abstractmethod
+    def _weigh(self, changes: NDArray) -> NDArray:
+        """A⁻¹ times the misfit's half-Hessian in u, applied to changes of the states."""
+
+    def _against_states(self, fields: NDArray) -> NDArray:
+        return paired(self._du, self.edges.differences(fields))

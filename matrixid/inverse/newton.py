@@ -1,0 +1,129 @@
+"""The projected, inexact Gauss–Newton step."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matrixid import tensors
+from matrixid.inverse.hessian import Hessian
+from matrixid.inverse.objective import Objective
+from matrixid.inverse.rule import Move
+from matrixid.parallel import total
+
+#: The most that one step changes log Q in any cell.
+_LONGEST = 2.0
+#: The least slope of the projection: its inverse stiffens what rests on a bound.
+_LEAST_SLOPE = 1e-6
+
+
+class Newton:
+    """Stops when the predicted decrease is within `tolerance` of the objective.
+
+    While `counting`, each step also counts the fit's degrees of freedom, the trace of
+    Hessian⁻¹ · (the misfit's Hessian), with one fixed random probe.
+    """
+
+    limit = 200
+
+    def __init__(self, objective: Objective, tolerance: float | None = None) -> None:
+        self.objective, self.unknowns = objective, objective.unknowns
+        self.tolerance, self.counting = tolerance or 1e-6, False
+        self.hessian = Hessian(objective)
+        self.scalars: dict[str, Any] = {}
+        self.vertices: dict[str, NDArray] = {}
+        self.direction: NDArray | None = None
+        self._probed = np.zeros(self.unknowns.shape)
+        self._residual = 1.0
+
+    def step(self) -> Move:
+        objective, unknowns, hessian = self.objective, self.unknowns, self.hessian
+        x, value, gradient = objective.x, objective.value, objective.gradient()
+        hessian.linearise(self.direction)
+        downhill, start, load = self._prepare(gradient)
+        enough = self.tolerance * value + objective.rounding
+        direction, iterations, freedom = self._solve(load, enough)
+        self.direction = direction = start + direction
+        predicted = abs(unknowns.dot(gradient, direction)) / 2
+        length = self._search(x, value, gradient, direction, tries=1 if predicted < enough else 12)
+        if not length and predicted > enough:
+            length = self._search(x, value, gradient, downhill, tries=20)
+        if not length:
+            objective.move(x)
+        self._residual = predicted / value if value else 0.0
+        converged = predicted <= enough or (not length and predicted <= 1e3 * objective.rounding)
+        return Move(self._residual, length, converged, not length, iterations, freedom)
+
+    def _prepare(self, gradient: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+        """Set up the system. Give a sure way down, a part of the step, and the load for the rest.
+
+        At bounds this is a semismooth Newton step on x = P(x − gradient / c).
+        """
+        unknowns, hessian, x = self.unknowns, self.hessian, self.objective.x
+        c, blocks = hessian.stiffness()[:, None], self._bending()
+        if self.objective.level is not None:
+            normal = unknowns.level_gradient(x)
+            along = unknowns.dot(normal, gradient / c) / unknowns.dot(normal, normal / c)
+            gradient = gradient - along * normal
+        # A far target would put cells on a bound that they may never reach.
+        reach = 0.1 * (1.0 if unknowns.logarithmic else np.linalg.norm(x, axis=1, keepdims=True))
+        c = np.maximum(c, np.linalg.norm(gradient, axis=1, keepdims=True) / reach)
+        target = x - gradient / c
+        downhill = unknowns.project(target) - x
+        if not total(unknowns.comm, unknowns.may_exceed(target)):
+            hessian.update(blocks)
+            return downhill, np.zeros_like(x), -gradient
+        inverse = unknowns.projection_slopes(target, _LEAST_SLOPE, power=-1)
+        stiff = c[..., None] * (inverse - np.eye(x.shape[1]))
+        hessian.update(stiff if blocks is None else stiff + blocks)
+        start = downhill - tensors.times(unknowns.projection_slopes(target), downhill)
+        return downhill, start, c * tensors.times(inverse, downhill) - hessian.apply(start)
+
+    def _bending(self) -> NDArray | None:
+        """The positive curvature that exp adds to an energy, without which a large Q overshoots."""
+        unknowns, objective = self.unknowns, self.objective
+        if not unknowns.logarithmic or objective.misfit.kind == "least squares":
+            return None
+        values, vectors = tensors.eigen(unknowns.matrices(objective.misfit_gradient))
+        values = values.clip(0)
+        slopes = (values[:, :, None] + values[:, None, :]) / 2
+        return tensors.derivative(vectors, slopes, unknowns.frame)
+
+    def _solve(self, load: NDArray, enough: float) -> tuple[NDArray, int, float | None]:
+        hessian, objective = self.hessian, self.objective
+        forcing = 0.03 if self.counting or self._residual > 1e-2 else 0.003
+        (direction,), iterations = hessian.solve(load[None], forcing, 0.1 * enough)
+        if not self.counting:
+            return direction, iterations, None
+        if hessian.dense:
+            return direction, iterations, hessian.exact_freedom()
+        probe = objective.from_edges(objective.misfit.sample(seed=0))
+        (self._probed,), more = hessian.solve(probe[None], 0.01, 0.01, self._probed[None])
+        freedom = self.unknowns.dot(self._probed, 2 * probe - hessian.apply(self._probed))
+        return direction, iterations + more, freedom
+
+    def _search(
+        self, x: NDArray, value: float, gradient: NDArray, direction: NDArray, tries: int
+    ) -> float:
+        """Backtrack until the value falls enough. Give the step's length, or 0."""
+        objective, length = self.objective, 1.0
+        for _ in range(tries):
+            trial = objective.admissible(x + self._limited(x, length * direction))
+            slope = self.unknowns.dot(gradient, trial - x)
+            rise = objective.move(trial) - value
+            if rise <= 0.1 * min(slope, 0) and rise < 0:
+                return length
+            length *= np.clip(slope / (2 * (slope - rise)), 0.2, 0.6) if slope < 0 else 0.4
+        return 0.0
+
+    def _limited(self, x: NDArray, step: NDArray) -> NDArray:
+        """Shorten each row's step to what a linear model can foresee."""
+        if self.unknowns.logarithmic:
+            excess = np.linalg.norm(step, axis=1) / _LONGEST
+        else:
+            root = tensors.apply(lambda values: values**-0.5, self.unknowns.matrices(x))
+            shrinkage = -tensors.eigen(root @ self.unknowns.matrices(step) @ root)[0][:, 0]
+            # Only a bound far below stops a fall too late.
+            far = tensors.eigen(self.unknowns.matrices(x))[0][:, 0] > 10 * self.unknowns.low
+            excess = far * shrinkage / 0.9
+        return step / np.maximum(excess, 1)[:, None]

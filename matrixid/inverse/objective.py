@@ -1,0 +1,103 @@
+"""misfit + weight · penalty as a function of the unknowns, at the point last visited."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matrixid import tensors
+from matrixid.inverse.misfit import Misfit
+from matrixid.inverse.penalties import Quadratic
+from matrixid.inverse.unknowns import Unknowns
+
+
+class Objective:
+    """All calls are collective. `level` holds the scale of Q where the data leave it free."""
+
+    def __init__(
+        self,
+        unknowns: Unknowns,
+        misfit: Misfit,
+        penalty: Quadratic,
+        weight: float,
+        level: float | None = None,
+    ) -> None:
+        self.unknowns, self.misfit, self.penalty = unknowns, misfit, penalty
+        self.weight, self.level = weight, level
+        self.model, self.comm = misfit.model, misfit.comm
+
+    def move(self, x: NDArray) -> float:
+        """Go to x, and give the value there."""
+        self.x = x
+        for stale in ("_slopes", "misfit_gradient"):
+            vars(self).pop(stale, None)
+        q = self.unknowns.to_cells(self.unknowns.coefficient(x))
+        self.misfit_value, self.penalty_value = self.misfit.evaluate(q), self.penalty.value(x)
+        return self.value
+
+    def admissible(self, x: NDArray) -> NDArray:
+        x = self.unknowns.project(x)
+        return x if self.level is None else self.unknowns.at_level(x, self.level)
+
+    @property
+    def value(self) -> float:
+        return self.misfit_value + self.weight * self.penalty_value
+
+    @property
+    def rounding(self) -> float:
+        """Changes of the value below this cannot be told from rounding."""
+        signal = self.misfit.signal
+        return 1e-11 * np.sqrt(signal * self.value) + 1e-22 * signal
+
+    @property
+    def Q(self) -> NDArray:
+        return tensors.to_matrices(self.model.q, self.model.frame)
+
+    @cached_property
+    def misfit_gradient(self) -> NDArray:
+        return self.from_edges(self.misfit.gradient())
+
+    def gradient(self) -> NDArray:
+        return self.misfit_gradient + self.weight * self.penalty.gradient(self.x)
+
+    def misfit_curvature(self, direction: NDArray) -> NDArray:
+        """The product with the misfit's Gauss–Newton Hessian."""
+        change = self.unknowns.to_cells(self.chain(direction))
+        return self.from_edges(self.misfit.curvature(self.model.to_edges(change)))
+
+    def local_curvature(self) -> NDArray:
+        blocks = self.unknowns.from_cells(self.misfit.local_curvature())
+        return blocks if self._slopes is None else self._slopes @ blocks @ self._slopes
+
+    def from_edges(self, derivative: NDArray) -> NDArray:
+        return self.chain(self.unknowns.from_cells(self.model.to_cells(derivative)))
+
+    def chain(self, rows: NDArray) -> NDArray:
+        """The symmetric derivative of Q by the unknowns, applied to rows."""
+        return rows if self._slopes is None else tensors.times(self._slopes, rows)
+
+    @property
+    def convex(self) -> bool:
+        return self.misfit.convex and not self.unknowns.logarithmic and self.level is None
+
+    def gap(self) -> float | None:
+        """A certified bound on value − minimum, where the problem is convex and has one.
+
+        The objective lies above its tangent plus its l2 term's curvature, and that lower model
+        has its minimum in closed form.
+        """
+        unknowns, curvature = self.unknowns, self.weight * self.penalty.convexity
+        low, high = self.model.problem.coefficient.bounds
+        if not self.convex or not (curvature or np.isfinite(high)):
+            return None
+        volumes = unknowns.volumes[:, None, None]
+        Q, G = unknowns.matrices(self.x), unknowns.matrices(self.gradient()) / volumes
+        if curvature:
+            D = tensors.project(Q - G / (2 * curvature), low, high) - Q
+        else:
+            D = tensors.apply(lambda values: np.where(values > 0, low, high), G) - Q
+        return max(-unknowns.dot(volumes * D, G + curvature * D), 0.0)
+
+    @cached_property
+    def _slopes(self) -> NDArray | None:
+        return self.unknowns.slopes(self.x)

@@ -1,0 +1,157 @@
+"""From a problem to an objective: which misfit, which prior, which start."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matrixid import tensors
+from matrixid.forward.fields import as_tensors
+from matrixid.forward.observations import Observations
+from matrixid.forward.reconstruction import reconstruct
+from matrixid.inverse.driver import Driver
+from matrixid.inverse.energy import Energy, Relaxed
+from matrixid.inverse.evidence import Evidence, stated_sigma
+from matrixid.inverse.misfit import Misfit
+from matrixid.inverse.noise import estimate_noise, mesh_slack, noise_slack
+from matrixid.inverse.objective import Objective
+from matrixid.inverse.penalties import make_penalty
+from matrixid.inverse.review import given_prior
+from matrixid.inverse.squares import LeastSquares
+from matrixid.inverse.uniform import typical_size, uniform_fit
+from matrixid.inverse.unknowns import Unknowns
+from matrixid.inverse.weight import WeightSearch, a_priori_weight
+from matrixid.parallel import largest, total
+from matrixid.problem import Penalty
+
+
+class Posed:
+    """The minimisation for the `used` readings, ready to run. Building is collective.
+
+    Attributes:
+        sigma: The stated noise, if any, and `estimate` the noise found in full fields, or 0.
+        correction: What a baseline adds to each reading.
+        typical: The size of Q, and `energy` that of the states for `typical` · I.
+    """
+
+    def __init__(
+        self, observations: Observations, used: NDArray, raw_boundary: bool = False
+    ) -> None:
+        self.observations, self.model = observations, observations.model
+        model, problem = self.model, self.model.problem
+        self.penalty = problem.penalty or Penalty()
+        self.unpenalised = problem.penalty is None and problem.coefficient.per == "domain"
+        self.free_scale, self._raw_boundary = not model.fixes_scale, raw_boundary
+        self._prior = given_prior(model)
+        self.sigma, self.estimate = stated_sigma(observations), 0.0
+        weights = used / (1.0 if self.sigma is None else self.sigma**2)
+        self.correction = self._baseline_correction(weights)
+        values = np.where(used, observations.value + self.correction, 0)
+        self.evidence = Evidence(observations, values, weights)
+        self.typical = self._typical(self.evidence)
+        model.set(model.uniform(self.typical))
+        self.energy = model.energy(model.states())
+        self.misfit = self._choose_misfit()
+        self.driver = self._driver()
+
+    @cached_property
+    def uniform(self) -> NDArray:
+        """The matrix that fits best."""
+        return uniform_fit(self.misfit, self.typical, self.free_scale)
+
+    def _typical(self, evidence: Evidence) -> float:
+        model, size = self.model, 1.0
+        if not self.free_scale:
+            size = typical_size(evidence)
+        elif self._prior is not None:
+            values = tensors.eigen(self._prior)[0].clip(*model.problem.coefficient.bounds)
+            if largest(model.comm, values <= 0) <= 0:
+                logs = total(model.comm, model.grid.volumes @ np.log(values).mean(axis=1))
+                size = np.exp(logs / model.grid.volume)
+        return float(np.clip(size, *model.problem.coefficient.bounds))
+
+    def _baseline_correction(self, weights: NDArray) -> NDArray | float:
+        """The model of the best uniform fit to the baseline, less the baseline."""
+        observations, baseline = self.observations, self.observations.joined("baseline")
+        read = ~np.isnan(baseline)
+        if not total(self.model.comm, read.sum()):
+            return 0.0
+        evidence = Evidence(observations, np.where(read, baseline, 0), weights * read)
+        misfit = LeastSquares(evidence)
+        uniform_fit(misfit, self._typical(evidence), self.free_scale)
+        return np.where(read, observations.of(misfit.states) - baseline, 0)
+
+    def _choose_misfit(self) -> Misfit:
+        model, problem, evidence = self.model, self.model.problem, self.evidence
+        stated, robust = self.sigma is not None, problem.data.loss == "robust"
+        if not problem.data.extend and (robust or not self.observations.full):
+            return LeastSquares(evidence, robust, stated)
+        papers = problem.data.extend or self.penalty.weight == "a-priori"
+        if papers or not stated:
+            fields = reconstruct(self.observations, evidence.values, evidence.used)
+            gaps = ~model.fixed & (self.observations.back(evidence.used * 1.0) == 0)
+            if not stated and self.observations.full:
+                self.estimate = estimate_noise(evidence, fields, gaps)
+            if papers or self.penalty.weight != "auto" or not self.noise_matters:
+                if not self._raw_boundary:
+                    fields = np.where(model.fixed, model.values, fields)
+                if problem.data.extend:
+                    gaps &= self.observations.sums(evidence.used) == 0
+                return Energy(model, fields, gaps, self.energy)
+            evidence = self.evidence = replace(evidence, weights=evidence.used / self.estimate**2)
+        if problem.coefficient.per != "cell":
+            return LeastSquares(evidence)
+        slack = max(
+            mesh_slack(model, self.energy), noise_slack(evidence, self.typical, self.energy)
+        )
+        return Relaxed(evidence, slack, self.energy)
+
+    @property
+    def noise_matters(self) -> bool:
+        """Whether the noise found in full fields is worth more than the discretisation error."""
+        grid = self.model.grid
+        spacing = (grid.volume / grid.vertices.map.size_global) ** (1 / grid.dim)
+        energy = 2 * grid.dim * self.typical * spacing ** (grid.dim - 2) * self.estimate**2
+        return energy > 0.1 * mesh_slack(self.model, self.energy)
+
+    def _driver(self) -> Driver:
+        model, problem, settings = self.model, self.model.problem, self.model.problem.solver
+        unknowns = Unknowns(model, problem.coefficient.per, self.penalty.scale, self.typical)
+        prior = unknowns.of(self._everywhere(self.uniform) if self._prior is None else self._prior)
+        penalty = make_penalty(self.penalty.kind, unknowns, prior)
+        level = np.log(self.typical) if self.free_scale else None
+        objective = Objective(unknowns, self.misfit, penalty, 0.0, level)
+
+        def admissible(given: object, name: str) -> NDArray:
+            low, high = problem.coefficient.bounds
+            Q = self._prior if given is None else as_tensors(model.grid, given, name)
+            if Q is None or (not low and largest(model.comm, tensors.eigen(Q)[0] <= 0) > 0):
+                Q = self._everywhere(self.uniform)
+            return objective.admissible(unknowns.of(tensors.project(Q, low, high)))
+
+        start = admissible(settings.start, "start")
+        anchor = (
+            start if settings.anchor is settings.start else admissible(settings.anchor, "anchor")
+        )
+        objective.move(start)
+        search = None
+        if self.penalty.weight == "a-priori":
+            objective.weight = a_priori_weight(objective, self._noise_energy() / self.energy)
+        elif self.penalty.weight != "auto":
+            objective.weight = float(self.penalty.weight)
+        elif not self.unpenalised:
+            search = WeightSearch(objective, self.sigma is not None)
+            search.begin()
+        return Driver(objective, settings, anchor, search)
+
+    def _everywhere(self, matrix: NDArray) -> NDArray:
+        return np.broadcast_to(matrix, (self.model.grid.cells.owned, *matrix.shape))
+
+    def _noise_energy(self) -> float:
+        """The energy that the noise adds to the fields, δ²."""
+        model, variance = self.model, self.estimate**2
+        if self.sigma is not None:
+            variance = total(model.comm, self.sigma**2 @ self.evidence.used) / self.evidence.count
+        trace = 2 * total(model.comm, model.to_edges(model.uniform(self.typical)).sum())
+        return variance * trace * model.loads.shape[1]

@@ -1,0 +1,128 @@
+"""The readings against the model, and what their residuals say. All calls are collective."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matrixid.inverse.posing import Posed
+from matrixid.inverse.records import ExperimentFit, Fit
+from matrixid.inverse.squares import LeastSquares
+from matrixid.parallel import quantile, total
+
+#: An outlier is this many standard deviations from the model.
+_OUTLIER = 4.0
+
+
+def modelled(posed: Posed, states: NDArray) -> NDArray:
+    """The model's value of each reading, with any baseline and offset undone."""
+    observations = posed.observations
+    values = observations.of(states) - posed.correction
+    weights = posed.evidence.weights
+    if isinstance(posed.misfit, LeastSquares):
+        weights = posed.misfit.weights
+    # An experiment that was left out still needs its offset.
+    unread = (observations.sums(weights) == 0)[observations.experiment]
+    weights = np.where(unread, observations.usable, weights)
+    residuals = np.where(observations.usable, observations.value - values, 0)
+    return values + observations.offsets(residuals, weights)
+
+
+class Residuals:
+    """`noise` is the readings' rms standard deviation: as stated, or else as the residuals show."""
+
+    def __init__(self, posed: Posed, freedom: float) -> None:
+        observations, self._comm = posed.observations, posed.model.comm
+        self._posed, self._used = posed, posed.evidence.used
+        self.model = modelled(posed, posed.misfit.states)
+        self._values = np.where(self._used, observations.value - self.model, 0)
+        count = total(self._comm, self._used.sum())
+        inflation = count / max(posed.evidence.count - freedom, 0.1 * count)
+        stated = posed.sigma is not None
+        scaled = abs(self._values) / (posed.sigma if posed.sigma is not None else 1.0)
+        typical = 1.4826 * quantile(self._comm, scaled[self._used], 0.5) * np.sqrt(inflation)
+        noisy = stated or posed.misfit.kind != "energy"
+        self.outliers = noisy & (scaled > _OUTLIER * max(typical, stated))
+        kept = self._used & ~(self.outliers & (posed.model.problem.data.loss == "robust"))
+        #: The residuals' standard deviation, over the stated noise if there is one.
+        self.spread = np.sqrt(self._mean(scaled**2, kept) * inflation)
+        self.chi2 = self._mean(scaled**2, self._used) if stated else None
+        self._sigma = np.broadcast_to(self.spread if noisy else np.nan, scaled.shape)
+        if posed.sigma is not None:
+            self._sigma = posed.sigma
+        self.noise = float(np.sqrt(self._mean(self._sigma**2, self._used))) if noisy else None
+
+    def fit(self, predicted: NDArray | None) -> Fit:
+        observations = self._posed.observations
+        located = np.concatenate([np.diff(each.rows.indptr) > 0 for each in observations.surveys])
+        return Fit(
+            experiment=observations.experiment,
+            row=observations.joined("row"),
+            points=observations.joined("points"),
+            reference=observations.joined("reference"),
+            value=observations.value,
+            model=np.where(located | self._used, self.model, np.nan),
+            sigma=self._sigma,
+            used=self._used,
+            outlier=self.outliers,
+            predicted=np.broadcast_to(np.nan, self.model.shape) if predicted is None else predicted,
+        )
+
+    def by_experiment(self) -> list[ExperimentFit]:
+        observations, stated = self._posed.observations, self.chi2 is not None
+        counts, outliers = observations.sums(self._used), observations.sums(self.outliers)
+        rms = np.sqrt(observations.sums(self._values**2) / counts)
+        size = np.sqrt(observations.sums(np.where(self._used, observations.value, 0) ** 2) / counts)
+        chi2 = observations.sums((self._values / self._sigma) ** 2) / counts if stated else counts
+        return [
+            ExperimentFit(
+                name,
+                float(rms[k]),
+                float(rms[k] / size[k]) if size[k] else np.nan,
+                float(chi2[k]) if stated else None,
+                int(outliers[k]),
+            )
+            for k, name in enumerate(observations.model.problem.names)
+        ]
+
+    def warnings(self) -> list[str]:
+        posed, observations, warnings = self._posed, self._posed.observations, []
+        count = total(self._comm, self._used.sum())
+        if self.chi2 is not None and self.spread > 1.25 + 2 / np.sqrt(count):
+            warnings.append(
+                f"The residuals are {self.spread:.2g} times the stated noise, so the noise is "
+                "understated or the model misses something. The uncertainty, and an automatic "
+                "weight, use the larger figure. Check the noise, the boundary conditions and the "
+                "mesh; repeated readings would measure the noise."
+            )
+        if posed.misfit.kind == "energy" and posed.noise_matters:
+            warnings.append(
+                f"The readings hold noise of about {posed.estimate:.2g}, which the unrelaxed "
+                'energy misfit differentiates, so Q is biased. State the noise, or use weight = "auto".'
+            )
+        outliers = int(total(self._comm, self.outliers.sum()))
+        if posed.model.problem.data.loss == "robust" and outliers:
+            warnings.append(
+                f"Outliers: {outliers:,} of {count:,.0f} readings are far from the model. They "
+                "are marked in fit.csv and have little pull. Check or repeat them."
+            )
+        elif outliers > 1e-3 * count + 1:
+            warnings.append(
+                f"{outliers:,} of {count:,.0f} readings are far from the model, and marked as "
+                'outliers in fit.csv. Check them, or set loss = "robust" to limit their pull.'
+            )
+        values = np.where(self._used, observations.value, 0)
+        means = (observations.sums(values) / observations.sums(self._used))[observations.experiment]
+        variation = self._mean((values - means) ** 2, self._used)
+        if (
+            count > 2 * len(observations.surveys)
+            and self._mean(self._values**2, self._used) > 0.5 * variation
+        ):
+            warnings.append(
+                "The model explains less than half of the readings' variation, so do not rely on "
+                "Q. Check the signs of the rates and readings (extraction lowers a head, but "
+                "raises a drawdown), the units and the boundary conditions."
+            )
+        return warnings
+
+    def _mean(self, values: NDArray, chosen: NDArray) -> float:
+        sums, count = total(self._comm, [values[chosen].sum(), chosen.sum()])
+        return float(sums / max(count, 1))

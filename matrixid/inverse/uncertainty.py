@@ -1,0 +1,136 @@
+"""The linearised posterior: Gaussian, with the Gauss–Newton Hessian as its precision."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from matrixid import tensors
+from matrixid.forward.grid import Grid
+from matrixid.inverse.hessian import Hessian
+from matrixid.inverse.objective import Objective
+from matrixid.parallel import total
+
+#: Zones with up to this many unknowns get the exact covariance.
+_EXACT_LIMIT = 3000
+#: Entries that one batch of samples may have on a rank.
+_BATCH = 3_000_000
+#: Bins along the body's typical length, in which features are compared.
+_BINS = 20
+
+
+class Posterior:
+    """The spread of the unknowns for unit noise variance. All calls are collective.
+
+    Attributes:
+        freedom: The degrees of freedom that the fit uses.
+    """
+
+    def __init__(self, objective: Objective, hessian: Hessian, like: NDArray | None) -> None:
+        self.objective, self.unknowns = objective, objective.unknowns
+        self.hessian = Hessian(objective, _EXACT_LIMIT) if self.unknowns.zones else hessian
+        self.hessian.linearise(like, gaussian=True)
+        self.hessian.update()
+        if self.hessian.dense:
+            self.freedom = self.hessian.exact_freedom()
+        else:
+            probe = objective.from_edges(objective.misfit.sample(seed=0))
+            self.freedom = self.unknowns.dot(probe, self.hessian.solve(probe[None], 0.03)[0])
+
+    def spread(self) -> tuple[NDArray, NDArray]:
+        """Each row's covariance block, and from 0 to 1 how far the data determine each cell."""
+        if self.unknowns.zones:
+            return self._of_zones()
+        grid, features = self.unknowns.grid, _Features(self.unknowns.grid)
+        cells = grid.cells.map.size_global
+        count = 24 if cells <= 15_000 else 12 if cells <= 150_000 else 6
+        blocks, after = np.zeros((*self.unknowns.shape, self.unknowns.shape[1])), 0.0
+        for sample in self._samples(count, with_misfit=True):
+            blocks += sample[:, :, None] * (2 / count * sample[:, None, :])
+            after += features.variance(sample)
+        if not self.objective.weight:
+            return _averaged(grid, blocks), np.ones(len(blocks))
+        self.hessian.update(with_misfit=False)
+        before = sum(features.variance(each) for each in self._samples(count, with_misfit=False))
+        return _averaged(grid, blocks), features.reduction(before, after)
+
+    def _of_zones(self) -> tuple[NDArray, NDArray]:
+        def covariance(with_misfit: bool) -> NDArray:
+            self.hessian.update(with_misfit=with_misfit)
+            if self.hessian.dense:
+                return 2 * self.hessian.inverse_blocks()
+            samples = self._samples(100, with_misfit)
+            return 2 * sum(each[:, :, None] * each[:, None, :] for each in samples) / 100
+
+        after, before = covariance(with_misfit=True), covariance(with_misfit=False)
+        left = np.trace(after, axis1=1, axis2=2) / np.trace(before, axis1=1, axis2=2).clip(1e-300)
+        return after, self.unknowns.to_cells((1 - left).clip(0, 1))
+
+    def _samples(self, count: int, with_misfit: bool) -> Iterator[NDArray]:
+        """Random vectors whose covariance is the Hessian's inverse."""
+        objective = self.objective
+        batch = max(_BATCH * objective.comm.size // self.unknowns.count, 1)
+        for first in range(1, count + 1, batch):
+            seeds = range(first, min(first + batch, count + 1))
+            loads = np.sqrt(objective.weight) * np.array(
+                [objective.penalty.sample(s) for s in seeds]
+            )
+            for load, seed in zip(loads, seeds if with_misfit else (), strict=False):
+                load += objective.from_edges(objective.misfit.sample(seed))
+            yield from self.hessian.solve(loads, 0.0, 0.1 * max(self.freedom, 1))[0]
+
+
+def deviations(objective: Objective, covariance: NDArray) -> NDArray:
+    """The standard deviation of each entry of Q in each cell, from the unknowns' covariance."""
+    unknowns, frame = objective.unknowns, objective.model.frame
+    if (slopes := unknowns.slopes(objective.x)) is not None:
+        covariance = slopes @ covariance @ slopes
+    # Each entry of Q depends on one coordinate only.
+    variances = tensors.to_matrices(np.diagonal(covariance, axis1=1, axis2=2), frame**2)
+    return unknowns.to_cells(np.sqrt(variances.clip(0)))
+
+
+def _averaged(grid: Grid, blocks: NDArray) -> NDArray:
+    """Average over the cells around each corner, which quiets the sampling noise."""
+    counts = grid.add_at_corners(np.ones((len(blocks), 1)))
+    for a, b in zip(*np.triu_indices(blocks.shape[1]), strict=True):
+        means = grid.vertices.spread(grid.add_at_corners(blocks[:, a, b, None]) / counts)
+        blocks[:, a, b] = blocks[:, b, a] = means[grid.corners].mean(axis=1)
+    return blocks
+
+
+class _Features:
+    """Local features about a tenth of the body across, on a coarse lattice.
+
+    The variance in one cell is mostly that of the finest detail, which no data determine, and of
+    the overall mean, which any data do. So the map compares what lies between.
+    """
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        cells = grid.cells.map.size_global
+        side = grid.length / min(_BINS, (cells / grid.dim**2) ** (1 / grid.dim))
+        self._shape = np.rint((grid.high - grid.low) / side).clip(1, 100).astype(int)
+        self._places = ((grid.centres - grid.low) / (grid.high - grid.low) * self._shape).T
+        self._bins = np.ravel_multi_index(
+            tuple((self._places + 1e-6).astype(int)), self._shape, mode="clip"
+        )
+        self._volumes = self._binned(np.ones(len(self._bins)))
+
+    def variance(self, sample: NDArray) -> NDArray:
+        sums = [self._binned(column) for column in sample.T]
+        return np.sum([(self._mean(each, 0.7) - self._mean(each, 2)) ** 2 for each in sums], axis=0)
+
+    def reduction(self, before: NDArray, after: NDArray) -> NDArray:
+        before, after = (self._mean(each * self._volumes, 1) for each in (before, after))
+        share = (1 - after / np.maximum(before, 1e-300)).clip(0, 1)
+        return ndimage.map_coordinates(share, self._places - 0.5, order=1, mode="nearest")
+
+    def _binned(self, values: NDArray) -> NDArray:
+        sums = np.bincount(self._bins, values * self._grid.volumes, self._shape.prod())
+        return total(self._grid.comm, sums).reshape(self._shape)
+
+    def _mean(self, sums: NDArray, radius: float) -> NDArray:
+        sums, volumes = (ndimage.gaussian_filter(each, radius) for each in (sums, self._volumes))
+        return sums / np.maximum(volumes, 1e-300)
