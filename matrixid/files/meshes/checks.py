@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import combinations
+from math import factorial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from matrixid.files.meshes.rows import label_rows
 from matrixid.files.meshes.splitting import signed_volumes
 
 THINNEST = 1e-9  # a cell's height over its longest edge
-TOUCHING = 1e-5  # a gap over the size of the boundary facets beside it
+TOUCHING = 1e-4  # a gap over the thickness of the cells beside it
 FLAT = 1e-6  # the range of z over the mesh's width
 
 
@@ -81,30 +82,35 @@ def flat_elevation(points: NDArray) -> float:
     )
 
 
-def check_volumes(corners: NDArray) -> None:
+def checked_thickness(corners: NDArray) -> NDArray:
+    """About the least height of each cell, which must be more than rounding."""
     dim = corners.shape[2]
     longest = _longest_edges(corners)
-    least = THINNEST * longest + 4 * np.finfo(float).eps * abs(corners[:, 0]).max(axis=1)
-    if (flat := abs(signed_volumes(corners)) <= least * longest ** (dim - 1)).any():
+    scale = np.where(longest > 0, longest, 1) ** (dim - 1) / factorial(dim)
+    thickness = abs(signed_volumes(corners)) / scale
+    rounding = 4 * np.finfo(float).eps * abs(corners[:, 0]).max(axis=1)
+    if (flat := thickness <= THINNEST * longest + rounding).any():
         raise InputError(
             f"It has degenerate cells, with zero {'area' if dim == 2 else 'volume'}: "
             f"{flat.sum():,}, the first at {_place(corners[flat][0].mean(axis=0))}. "
             "Remove them or mesh the body again."
         )
+    return thickness
 
 
 def check_mesh(points: NDArray, cells: NDArray) -> None:
     """Check that the cells have volume, do not overlap, and are joined wherever they touch."""
     cells = np.sort(cells, axis=1)
     corners = points[cells]
-    check_volumes(corners)
-    outer, overlapping = sort_facets(*sided_facets(cells, corners))
+    thickness = checked_thickness(corners)
+    facets, sides = sided_facets(cells, corners)
+    outer, overlapping = sort_facets(facets, sides)
     if len(overlapping):
         raise InputError(
             f"Its cells overlap or are folded over, at {len(overlapping):,} facets, the first at "
-            f"{_place(points[overlapping[0]].mean(axis=0))}. Mesh the body again."
+            f"{_place(points[facets[overlapping[0]]].mean(axis=0))}. Mesh the body again."
         )
-    check_seams(outer, points[outer])
+    check_seams(facets[outer], points[facets[outer]], thickness[outer % len(cells)])
 
 
 def sided_facets(cells: NDArray, corners: NDArray) -> tuple[NDArray, NDArray]:
@@ -116,26 +122,26 @@ def sided_facets(cells: NDArray, corners: NDArray) -> tuple[NDArray, NDArray]:
 
 
 def sort_facets(facets: NDArray, sides: NDArray) -> tuple[NDArray, NDArray]:
-    """The facets with one cell, and those with more than one on a side."""
+    """The rows of the facets with one cell, and of those with more than one on a side."""
     first, labels = label_rows(facets)
     counts = np.bincount(labels)
     overlapping = (counts > 2) | (abs(np.bincount(labels, sides)) > 1)
-    return facets[first[counts == 1]], facets[first[overlapping]]
+    return first[counts == 1], first[overlapping]
 
 
-def check_seams(facets: NDArray, corners: NDArray) -> None:
+def check_seams(facets: NDArray, corners: NDArray, thickness: NDArray) -> None:
     """Refuse parts that touch but are not joined: the seam would act as an insulating crack.
 
     Args:
         facets: The vertex numbers of the whole boundary's facets, and `corners` their places.
+        thickness: That of each facet's cell.
     """
     from scipy.spatial import KDTree
 
     _, first, vertex = np.unique(facets, return_index=True, return_inverse=True)
     points = corners.reshape(-1, corners.shape[2])[first]
-    sizes = _longest_edges(corners)
     reach = np.full(len(points), np.inf)
-    np.minimum.at(reach, vertex.reshape(facets.shape), TOUCHING * _heights(corners)[:, None])
+    np.minimum.at(reach, vertex.reshape(facets.shape), TOUCHING * thickness[:, None])
     if (twins := KDTree(points).query(points, k=2)[0][:, 1] <= reach).any():
         raise InputError(
             f"It has {twins.sum():,} unmerged duplicate vertices, the first at "
@@ -150,7 +156,7 @@ def check_seams(facets: NDArray, corners: NDArray) -> None:
         weights = np.einsum("ni,nij->nj", offset, inverses[other])
         gap = np.linalg.norm(offset - np.einsum("nj,nji->ni", weights, edges[other]), axis=1)
         within = (weights > -TOUCHING).all(axis=1) & (weights.sum(axis=1) < 1 + TOUCHING)
-        close = gap <= np.minimum(TOUCHING * sizes, reach[vertex.reshape(facets.shape)[:, 0]])
+        close = gap <= TOUCHING * np.minimum(thickness, thickness[other])
         if (touching := within & close & (other != np.arange(len(other)))).any():
             raise InputError(
                 f"It is not conforming: at {_place(centres[touching][0])} cells touch without "
@@ -162,14 +168,6 @@ def check_seams(facets: NDArray, corners: NDArray) -> None:
 def _longest_edges(corners: NDArray) -> NDArray:
     pairs = combinations(range(corners.shape[1]), 2)
     return np.max([np.linalg.norm(corners[:, i] - corners[:, j], axis=1) for i, j in pairs], axis=0)
-
-
-def _heights(corners: NDArray) -> NDArray:
-    """The length of each edge, or the least height of each triangle."""
-    if corners.shape[1] == 2:
-        return _longest_edges(corners)
-    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    return np.linalg.norm(normals, axis=1) / _longest_edges(corners)
 
 
 def _place(point: NDArray) -> str:

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
 from matrixid.errors import InputError
+from matrixid.files.memory import available_memory
 from matrixid.files.meshes.distribution import entity_nodes
 from matrixid.files.meshes.grading import CLOSEST, Frame, Sizes, sizes_near
-from matrixid.files.meshes.limits import available_memory, check_cells
+from matrixid.files.meshes.limits import check_cells
 from matrixid.files.meshes.outlines import Circle, Polygon
 from matrixid.files.meshes.rows import label_rows
 from matrixid.files.meshes.simplices import Simplices

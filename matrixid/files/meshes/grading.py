@@ -63,7 +63,7 @@ def sizes_near(wells: NDArray, sensors: NDArray, volume: float) -> tuple[NDArray
     if len(sparse := _merged(sparse)):
         gaps = KDTree(sparse).query(sparse, k=2)[0][:, 1].clip(max=0.1 if len(sparse) < 2 else 1)
         # A few points can afford far more than the three cells between them that all need.
-        cells_between = np.clip({2: 40, 3: 12}[dim] / np.sqrt(len(sparse)), 3.3, 10)
+        cells_between = np.clip({2: 40, 3: 12}[dim] / np.sqrt(len(sparse)), 4.2, 10)
         places.append(sparse)
         sizes.append(gaps / cells_between)
     return np.concatenate(places), np.concatenate(sizes)

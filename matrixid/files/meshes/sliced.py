@@ -112,14 +112,15 @@ def _checked(comm: MPI.Comm, points: NDArray, cells: NDArray) -> float | None:
             elevation = checks.flat_elevation(np.concatenate(comm.allgather(extremes)))
         corners = corners[..., :dim].astype(float)
         with agreed(comm):
-            checks.check_volumes(corners)
-        rows = np.column_stack(checks.sided_facets(cells, corners))
-        rows = send_rows(comm, rows, rows[:, 0] % comm.size)
-        outer, overlapping = checks.sort_facets(rows[:, :-1], rows[:, -1])
+            thickness = np.tile(checks.checked_thickness(corners), dim + 1)
+        facets, sides = checks.sided_facets(cells, corners)
+        judges = facets[:, 0] % comm.size  # all copies of a facet meet on one rank
+        facets, sides, thickness = (send_rows(comm, a, judges) for a in (facets, sides, thickness))
+        outer, overlapping = checks.sort_facets(facets, sides)
         if largest(comm, len(overlapping)):
             return None
-        places = _fetch(comm, points, outer.ravel())[:, :dim].reshape(-1, dim, dim).astype(float)
-        boundary = comm.gather((outer, places))
+        places = _fetch(comm, points, facets[outer].ravel())[:, :dim].astype(float)
+        boundary = comm.gather((facets[outer], places.reshape(-1, dim, dim), thickness[outer]))
         with agreed(comm):
             if boundary is not None:
                 checks.check_seams(*map(np.concatenate, zip(*boundary, strict=True)))

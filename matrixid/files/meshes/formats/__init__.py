@@ -19,7 +19,7 @@ READERS = {
     "abaqus": ("Abaqus", ".inp"),
     "exodus": ("Exodus", ".exo .e .ex2 .g .gen"),
     "med": ("MED", ".med"),
-    "other": ("Medit or Nastran", ".mesh .bdf .nas"),
+    "medit": ("Medit", ".mesh"),
 }
 SUFFIXES = {suffix: module for module, (_, ends) in READERS.items() for suffix in ends.split()}
 
