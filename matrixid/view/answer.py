@@ -123,7 +123,7 @@ def _anisotropy(body: Body) -> str:
     values, vectors = np.linalg.eigh((direction.T * weights) @ direction / weights.sum())
     course = "turns from place to place"
     if values[-1] > 0.85:
-        course = f"lies mostly {_along(vectors[:, -1])}"
+        course = f"lies mostly {_along(vectors[:, -1].tolist())}"
     return (
         f"Flow is typically {number(typical, 2)} times easier in the best direction than in the "
         f"worst, and over {number(high, 2)} times in a twentieth of the body. "

@@ -67,7 +67,7 @@ class Body:
         names = [each["name"] for each in self.summary["experiments"] if each["kind"] == "sensors"]
         rows = np.isin(fit["experiment"], names) & np.isfinite(fit["u"])
         ends = [end for end in ("", "_ref") if f"x{end}" in fit]
-        places = {
+        places: dict[str, Any] = {
             "wells": [well["at"][: self.dim] for well in self.summary["wells"]],
             "sensors": np.concatenate(
                 [np.column_stack([fit[axis + end][rows] for axis in letters]) for end in ends]

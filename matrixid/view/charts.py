@@ -132,7 +132,7 @@ def _scatter(axes: Axes, x: NDArray, y: NDArray, outlier: NDArray) -> None:
 
 
 def _histogram(axes: Axes, values: NDArray, noisy: bool) -> None:
-    reach = max(np.quantile(abs(values), 0.995), 4 * noisy) or 1
+    reach = max(float(np.quantile(abs(values), 0.995)), 4.0 * noisy) or 1.0
     edges = np.linspace(-reach, reach, int(np.clip(2 * len(values) ** 0.4, 9, 51)) // 2 * 2)
     axes.stairs(np.histogram(values.clip(-reach, reach), edges)[0], edges, fill=True, color=BLUE)
     if noisy:

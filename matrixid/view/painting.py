@@ -1,6 +1,7 @@
 """Rendering a panel's surface: by pyvista, or by matplotlib where there is no OpenGL."""
 
 import atexit
+import gc
 from functools import cache
 from typing import Any
 
@@ -40,9 +41,24 @@ def notes() -> list[str]:
     return [] if plotter() else [opengl.NO_OPENGL]
 
 
-@cache
 def plotter() -> Any:
     """One off-screen plotter for all panels, since each new one compiles its shaders again."""
+    if (kept := _kept_plotter()) and kept.render_window is None:  # by pyvista.close_all()
+        _kept_plotter.cache_clear()
+    return _kept_plotter()
+
+
+def _release() -> None:
+    """Plotters that outlive their module print errors as they are collected."""
+    import pyvista
+
+    _kept_plotter.cache_clear()
+    pyvista.close_all()
+    gc.collect()
+
+
+@cache
+def _kept_plotter() -> Any:
     if opengl.window_class() is None:
         return None
     with opengl.quietly():
@@ -57,7 +73,7 @@ def plotter() -> Any:
             return None
     made.disable_anti_aliasing()
     made.enable_parallel_projection()
-    atexit.register(made.close)
+    atexit.register(_release)
     return made
 
 

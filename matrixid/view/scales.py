@@ -42,7 +42,7 @@ class Scale:
         powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
         steps = [1] if high > 300 * low else [1, 3] if high > 40 * low else [1, 2, 5]
         ticks = [tick for tick in np.outer(powers, steps).ravel() if low <= tick <= high]
-        return ticks[:: 1 + len(ticks) // 7]
+        return ticks[:: 1 + len(ticks) // 6]
 
 
 def sequential(values: NDArray, colours: str = "viridis", *, trim: bool = True) -> Scale:

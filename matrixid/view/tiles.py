@@ -65,8 +65,10 @@ def _draw_flat(axes: Axes, panel: Panel, painted: NDArray) -> None:
         ticks = np.array(MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(low, high))
         ticks = ticks[abs(ticks - (low + high) / 2) <= 0.5001 * lengths[k]]
         labels = [coordinate(tick, lengths[k]) for tick in ticks]
-        upright = k == 1 and max(map(len, labels), default=0) > 5
-        axis.set_ticks(ticks, labels, **({"rotation": 90, "va": "center"} if upright else {}))
+        axis.set_ticks(ticks, labels)
+        if k == 1 and max(map(len, labels), default=0) > 5:
+            for tick, label in zip(ticks, axis.set_ticklabels(labels, rotation=90), strict=True):
+                label.set_verticalalignment("center" if tick > low + lengths[k] / 8 else "bottom")
         axis.set_label_text(surface.labels[k])
         axis.labelpad = 0
     axes.set(xlim=surface.box[:, 0], ylim=surface.box[:, 1])
@@ -78,7 +80,7 @@ def _draw_ellipses(axes: Axes, panel: Panel, matrices: NDArray) -> None:
     places, cells = panel.surface.lattice
     plane = panel.surface.axes
     values, _, angles = tensors.principal_axes(matrices[cells][:, plane][:, :, plane])
-    ratios = np.divide(*values.T[::-1], out=np.ones(len(cells)), where=values[:, 0] > 0)
+    ratios = values[:, 1] / values[:, 0].clip(1e-300)
     length = 0.88 * _FIELD / 15
     ellipses = EllipseCollection(
         np.full(len(cells), length),
@@ -87,7 +89,7 @@ def _draw_ellipses(axes: Axes, panel: Panel, matrices: NDArray) -> None:
         units="inches",
         offsets=places,
         offset_transform=axes.transData,
-        facecolors=(1, 1, 1, 0.45),
+        facecolors=(1, 1, 1, 0.55),
         edgecolors=INK,
         linewidths=0.6,
     )

@@ -1,5 +1,7 @@
 """Drawing the entries of Q while the iteration runs."""
 
+import sys
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -21,7 +23,7 @@ class Watch:
     5,000 steps give about 60. A failure to draw never stops the iteration.
 
     Attributes:
-        notes: Where the animation went, and what went wrong.
+        notes: Where the animation went, and how it was drawn.
     """
 
     def __init__(self, file: str | Path | None = None) -> None:
@@ -66,7 +68,7 @@ class Watch:
             self._draw(_picture(grid, progress))
         except Exception as error:
             self._failed = True
-            self.notes.append(f"Watching stopped early: {error}")
+            warnings.warn(f"Watching stopped, but the run goes on: {error}", stacklevel=1)
 
     def _draw(self, picture: Picture) -> None:
         if display.in_notebook():
@@ -89,7 +91,9 @@ class Watch:
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(b"".join(GifImagePlugin.getheader(frame, info={"loop": 0})[0]) + b";")
             self._output = path
-            self.notes += [f"There was no display, so the steps are in {path}.", *painting.notes()]
+            self.notes += [f"There is no display, so the steps are in {path}.", *painting.notes()]
+            if self._file is None:  # the caller could not know where to look
+                print(*self.notes, sep="\n", file=sys.stderr)
         blocks = GifImagePlugin.getdata(frame, duration=400, include_color_table=True)
         with self._output.open("r+b") as file:
             file.seek(-1, 2)

@@ -58,7 +58,7 @@ def _annotate(plotter: Any, panel: Panel) -> None:
 
     surface, scale = panel.surface, panel.scale
     above = [0, 0, 0.002 * surface.is_flat]
-    plotter.add_text(panel.title, "upper_edge", font_size=11, name="title", render=False)
+    plotter.add_text(panel.title, position="upper_edge", font_size=11, name="title", render=False)
     for kind, points in panel.marks.items():
         colour, size = ("crimson", 11) if kind == "wells" else ("black", 5)
         places = painting.in_space(surface, points[:, surface.axes]) + above
