@@ -30,12 +30,15 @@ def write(name: str, out: Path) -> list[str]:
     """Write the inputs and return their names. Collective."""
     demo, comm = script(name), MPI.COMM_WORLD
     tables = demo.layout() if hasattr(demo, "layout") else {}
-    files = list(dict.fromkeys(["problem.toml", "readings.csv", *tables]))
+    home = resources.files(__package__)
+    copies = {"problem.toml": home / f"{name}.toml"}
+    copies |= {each.name: each for each in [home / f"{name}.msh"] if each.is_file()}
+    files = list(dict.fromkeys([*copies, "readings.csv", *tables]))
 
     def fill(stage: Path) -> None:
         _refuse_to_replace(files, out)
-        template = resources.files(__package__) / f"{name}.toml"
-        (stage / "problem.toml").write_bytes(template.read_bytes())
+        for file, original in copies.items():
+            (stage / file).write_bytes(original.read_bytes())
         for file, table in tables.items():
             write_table(stage / file, table)
         # On one rank, the rows and their noise are the same however the demo was started.
