@@ -17,7 +17,7 @@ from matrixid import tensors
 from matrixid.errors import InputError
 from matrixid.files.inputs import Inputs
 from matrixid.files.meshes import Simplices, read_simplices
-from matrixid.files.meshes.checks import check_volumes, naming
+from matrixid.files.meshes.checks import naming
 from matrixid.files.search import CellFinder
 from matrixid.parallel import agreed, on_root
 from matrixid.problem import Tensor
@@ -107,12 +107,14 @@ def _read(given: str, dim: int, inputs: Inputs) -> StoredTensor:
             raise InputError(
                 f"It is {mesh.points.shape[1]}D, but the mesh is {dim}D. Give another."
             )
-        check_volumes(mesh.points, mesh.cells)
         matrices = _matrices(mesh, dim)
         sizes = abs(matrices).max(axis=(1, 2), keepdims=True)
         if not np.isfinite(sizes).all() or (abs(matrices - matrices.mT) > 1e-6 * sizes).any():
             raise InputError("Its Q is not finite and symmetric in every cell. Correct it.")
-    return StoredTensor(path.name, mesh.points, mesh.cells, matrices)
+        solid = np.linalg.det(mesh.points[mesh.cells[:, 1:]] - mesh.points[mesh.cells[:, :1]]) != 0
+        if not solid.any():
+            raise InputError("Its cells have no volume. Give the result.vtu of a run.")
+    return StoredTensor(path.name, mesh.points, mesh.cells[solid], matrices[solid])
 
 
 def _matrices(mesh: Simplices, dim: int) -> NDArray:

@@ -100,7 +100,7 @@ class _Sharer:
     def __call__(
         self, given: Readings | MeshArray | None, is_image: bool, from_data: bool
     ) -> Readings | Function | None:
-        """Rank 0's readings on every rank. `from_data` says that the boundary needs a full field."""
+        """Rank 0's readings on every rank. `from_data`: the boundary needs a full field."""
         array = given if isinstance(given, MeshArray) else None
         whole = array is not None and (
             array.per_cell or (from_data and len(array.values) < self.vertices)

@@ -3,7 +3,6 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
@@ -19,7 +18,6 @@ from matrixid.files.tables.layout import NoHeaderError
 from matrixid.files.tables.table import MAX_NAMES, open_table
 from matrixid.problem import Readings, Well
 
-T = TypeVar("T")
 Given = Readings | MeshArray
 
 
@@ -32,6 +30,7 @@ class Entry:
     wells: list[Well] = field(default_factory=list)
     readings: Given | None = None
     is_image: bool = False
+    origin: str = ""
 
 
 class DataReader:
@@ -85,7 +84,7 @@ class DataReader:
         declared = dict(self._adopt(found, list(self.entries), table.origin))
         for name, wells in found.items():
             known = match(name, declared) if name else next(iter(declared), "")
-            entry = self.entries.setdefault(known or name, Entry(name))
+            entry = self.entries.setdefault(known or name, Entry(name, origin=table.origin))
             if any(well.at == other.at for well in entry.wells[:100] for other in wells):
                 notes.append(f"{entry.name!r} has two wells at one place. Their rates add up.")
             entry.wells += wells
@@ -94,7 +93,7 @@ class DataReader:
         found, is_image = self._readings(self.data, "file", list(self.entries))
         if not found:
             return
-        origin = self.data["file"]
+        origin = Path(self.data["file"]).name
         if not self.entries:
             self.entries = {name: Entry(name) for name in found}
             waiting = list(found)
@@ -121,18 +120,19 @@ class DataReader:
             else:
                 takers[known].readings, takers[known].is_image = readings, is_image
 
-    def _adopt(self, found: Mapping[str, T], names: list[str], origin: str) -> dict[str, Entry]:
+    def _adopt(self, found: Collection[str], names: list[str], origin: str) -> dict[str, Entry]:
         """The entries of these names, after a lone unnamed one has taken the file's name."""
         if "" in found and len(names) > 1:
             raise InputError(
                 f"{origin} does not say which of the {len(names)} experiments it belongs to. "
-                "Add a column 'experiment', or give each experiment its own data."
+                "Add a column 'experiment', name columns or arrays after the experiments, or give "
+                "each its own data."
             )
         if names == [""]:
             if len(found) > 1:
                 first, second, *_ = found
                 raise InputError(
-                    f"{origin} has the experiments {first!r} and {second!r}, but {self.data.origin} "
+                    f"{origin} has the experiments {first!r} and {second!r}, but the problem file "
                     "has one without a name. Give each an [[experiment]] with its name."
                 )
             entry = self.entries.pop("")
@@ -207,7 +207,9 @@ class DataReader:
         if entry.readings is not None and not np.isnan(entry.readings.values).all():
             return
         label = f"experiment {entry.name!r}" if entry.name else "the experiment"
-        place = self.data.origin if entry.section is None else self.sections[entry.section].place()
+        place = entry.origin or self.data.origin
+        if entry.section is not None:
+            place = self.sections[entry.section].place()
         if entry.readings is not None:
             remedy = f"All its values in {entry.readings.origin} are missing: fill them in"
         elif "file" in self.data:

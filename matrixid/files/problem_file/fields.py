@@ -45,7 +45,8 @@ class Fields:
         x, self.dim = domain.mesh.geometry.x, domain.mesh.geometry.dim
         low = total(self.comm, x.min(axis=0, initial=np.inf), MPI.MIN)
         self.box = np.array([low, total(self.comm, x.max(axis=0, initial=-np.inf), MPI.MAX)])
-        self.arrays = {name: a for name, a in domain.cell_data.items() if a.ndim == 1}
+        arrays = domain.cell_data.items()
+        self.arrays = {name: a.ravel() for name, a in arrays if a.shape[1:] in ((), (1,))}
 
     def boundary(self, section: Section) -> Boundary:
         where = self._where(section)
@@ -69,8 +70,12 @@ class Fields:
         given = section.get(key, 0.0)
         with section.blame(key):
             if isinstance(given, dict):
-                samples = self._samples(section.table(key), values=True)
-                samples.check_reach(self.box)
+                samples = self._samples(section.table(key), key)
+                if key == "source" and not self._is_covered(samples):
+                    raise InputError(
+                        f"{samples.origin} leaves a part of the body far from any row. List rows "
+                        "all over it, with 0 where there is no source, or give them as wells."
+                    )
                 return self._function(samples(self.centres)) if in_cells else samples
             if not isinstance(given, str):
                 return float(given)
@@ -103,8 +108,6 @@ class Fields:
             expression = self._parse(given)
             if self._uses_arrays(expression):
                 return self._cells(given, self._in_cells(expression))
-            if not expression.is_condition and not re.search(r"\)\s*[*+]", given):
-                raise InputError(f"{given!r} is no condition. Write one such as 'x < 0.5'.")
             return Formula(expression, self.box)
 
     def _parse(self, text: str) -> Expression:
@@ -125,21 +128,25 @@ class Fields:
         function.x.array[function.function_space.dofmap.list[:, 0]] = values
         return function
 
-    def _samples(self, section: Section, *, values: bool) -> Samples:
+    def _samples(self, section: Section, key: str) -> Samples:
         file, column = section["file"], section.get("column")
-        return on_root(self.comm, lambda: read_samples(file, column, values, self.dim, self.inputs))
+        samples = on_root(self.comm, lambda: read_samples(file, column, key, self.dim, self.inputs))
+        samples.check_reach(self.box)
+        return samples
+
+    def _is_covered(self, samples: Samples) -> bool:
+        return samples.covers(self.comm, self.centres[: self.dim].T, self.box)
 
     def _listed(self, section: Section) -> Group:
-        """The vertices that a table's rows lie on, or else the cells that they lie in."""
-        samples = self._samples(section, values=False)
-        name = section.get("column", section["file"])
-        chosen = samples.selected()
-        if (vertices := chosen.vertices(self.domain.mesh)) is not None:
+        """The vertices that a table's chosen rows lie on, or else the cells that they stand for."""
+        samples, mesh = self._samples(section, "where"), self.domain.mesh
+        name, chosen = section.get("column", section["file"]), samples.selected()
+        is_map = len(chosen.values) < len(samples.values) and self._is_covered(samples)
+        is_coarse = is_map and len(samples.values) < mesh.topology.index_map(0).size_global
+        if not is_coarse and (vertices := chosen.vertices(mesh)) is not None:
             return Group(name, 0, vertices)
         holding = chosen.cells(self.comm, self.corners[..., : self.dim])
-        if len(chosen.values) < len(samples.values):  # a map, whose rows stand for what is nearest
-            holding |= samples(self.centres) > 0.5
-        return self._cells(name, holding)
+        return self._cells(name, holding | (samples(self.centres) > 0.5) if is_map else holding)
 
     def _cells(self, name: str, test: NDArray) -> Group:
         chosen = np.flatnonzero(np.nan_to_num(test)).astype(np.int32)

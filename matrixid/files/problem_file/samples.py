@@ -53,6 +53,14 @@ class Samples:
                 f"The positions in {self.origin} do not fit the mesh. Check their origin and unit."
             )
 
+    def covers(self, comm: MPI.Comm, points: NDArray, box: NDArray) -> bool:
+        """Whether each point is as near to a row as rows are to each other. Collective."""
+        sides = np.diff(box, axis=0)[0, : self.points.shape[1]]
+        tree = kd_tree(self.points / sides)
+        distances, rows = tree.query(points / sides)
+        spacings = tree.query(tree.data, k=[min(9, len(self.points))])[0][:, 0]
+        return not total(comm, int((distances > 2 * spacings[rows]).sum()))
+
     def selected(self) -> "Samples":
         if not (chosen := self.values != 0).any():
             raise InputError(f"No row of {self.origin} meets the condition. Correct it.")
@@ -97,24 +105,35 @@ class Samples:
         return kd_tree(self.points)
 
 
-def read_samples(file: str, column: str | None, values: bool, dim: int, inputs: Inputs) -> Samples:
-    """Rows with the `values` of a column or an expression; or else with 1 where that is not 0."""
+def read_samples(file: str, column: str | None, key: str, dim: int, inputs: Inputs) -> Samples:
+    """The values of a column or an expression for this key. For `where` they are 0 or 1."""
     path, sheet = inputs.locate(file)
     table = open_table(inputs.use(path), inputs.notes, sheet=sheet, role="")
     roles = assign(table.headers, AXES, {}, table.origin)
-    expression, places = _expression(table, roles, column, values)
+    expression, places = _expression(table, roles, column, key != "where")
     placed = Placed.read(table, roles, places.values(), dim, inputs, quietly=True)
     arrays = {name: placed.columns.numbers[k] for name, k in places.items()}
     result = np.broadcast_to(expression(**arrays), placed.columns.lines.shape).astype(float)
-    if not values:
-        result = (np.nan_to_num(result) != 0).astype(float)
-    if (bad := ~np.isfinite(result)).any():
-        line = placed.columns.lines[bad.argmax()]
+    empty = np.isnan([*arrays.values(), np.zeros(len(result))]).any(axis=0)
+    if key == "where":
+        if not expression.is_condition and empty.any() and (result == 0).any():
+            raise InputError(
+                f"In {table.origin}, {column!r} has both zeros and empty cells, so it is unclear "
+                "which rows count. Give a condition, or a column of 0 and 1."
+            )
+        result, empty = (np.nan_to_num(result) != 0).astype(float), np.zeros_like(empty)
+    # A boundary's values are often filled in only where they apply.
+    kept = ~empty if key != "source" and not empty.all() else np.ones_like(empty)
+    if (bad := kept & ~np.isfinite(result)).any():
         raise InputError(
-            f"{table.origin}, line {line}: {expression.text[:60]!r} has no finite value. "
-            "Fill in the row, with 0 for none, or remove it."
+            f"{table.origin}, line {placed.columns.lines[bad.argmax()]}: "
+            f"{expression.text[:60]!r} has no finite value. Fill in the row, with 0 for none."
         )
-    return Samples(table.origin, placed.points(), result, placed.columns.lines)
+    if key != "where":
+        inputs.notes.append(
+            f"{table.origin} gives a {key}: each place takes the nearest of {kept.sum():,} rows."
+        )
+    return Samples(table.origin, placed.points(kept), result[kept], placed.columns.lines[kept])
 
 
 def _expression(
@@ -130,7 +149,8 @@ def _expression(
         if len(found) != 1:
             texts = [headers[k].text for k in rest]
             raise InputError(
-                f'Say which column of {table.origin} to use, with column = "…". {suggest("", texts)}'
+                f'Say which column of {table.origin} to use, with column = "…". '
+                + suggest("", texts)
             )
         column = headers[found[0]].text
     if len(found := named(headers, column)) == 1:

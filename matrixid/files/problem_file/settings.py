@@ -16,7 +16,7 @@ _TENSORS, _TERMS = ("prior", "start", "anchor"), ("alpha", "beta", "gamma")
 _CLASSES = {"coefficient": Coefficient, "penalty": Penalty, "data": Data, "solver": Solver}
 _OF_FILES = ("file", "wells", "columns", "extent")
 #: PETSc's options also name files to write and programs to start. These only choose a solver.
-_PETSC_PREFIXES = ("ksp_", "pc_", "mg_", "sub_", "mat_mumps_", "mat_superlu", "redundant_")
+_PETSC_PREFIXES = ("ksp_", "pc_", "mg_", "sub_", "mat_", "matptap_", "redundant_")
 _PETSC_OUTPUT = ("view", "monitor", "converged_r", "plot", "python", "file", "dump", "save", "ooc")
 
 
@@ -31,7 +31,7 @@ class Sequence:
 
 
 def read_settings(document: Section, mesh: Mesh | None, inputs: Inputs) -> dict[str, Any]:
-    """Keywords for `Problem`. Collective. With no mesh, tensors are left out: that checks the rest."""
+    """Keywords for `Problem`. Collective. With no mesh, all but the tensors is checked."""
     settings = {}
     for name, build in _CLASSES.items():
         section = document.table(name)
@@ -64,7 +64,7 @@ def _petsc_key(name: str, value: Any) -> str:
     """Refuse options by which a problem file could run code or write files."""
     key, text = name.lstrip("-").lower(), str(value).lower()
     plain = all(character.isalnum() or character in "_.,+-" for character in key + text)
-    output = any(word in key for word in _PETSC_OUTPUT) and value not in (True, False, "")
+    output = any(word in key for word in _PETSC_OUTPUT) and text not in ("true", "false", "")
     if not plain or not key.startswith(_PETSC_PREFIXES) or output or "python" in key + text:
         raise InputError(
             f"A problem file may not set the PETSc option {name[:60]!r} to {str(value)[:60]!r}. "

@@ -47,7 +47,11 @@ def mesh_arrays(
     arrays = in_cells | at_points
     chosen = {name: key for name in names if (key := match(name, arrays)) is not None}
     if not chosen or (columns.get("u") and len(names) < 2):
-        chosen = _unnamed(path.name, list(at_points or in_cells), list(arrays), names, columns)
+        # The only cell array of an ordinary mesh file is more likely its materials than readings.
+        main = at_points or (in_cells if path.suffix.lower() in _IMAGES else {})
+        chosen = _unnamed(path.name, list(main), list(arrays), names, columns)
+        if "" in chosen:
+            inputs.notes.append(f"{path.name}: the array {chosen['']!r} was taken for u.")
     found: dict[str, MeshArray | Readings] = {}
     for name, key in chosen.items():
         origin = f"{path.name}, array {key!r}"
@@ -82,7 +86,7 @@ def _unnamed(
     if len(usual) == 1:
         return {"": keys[usual[0]]}
     if "u" not in columns:
-        if len(main) == 1 and len(names) < 2:
+        if len(main) == 1:
             return {"": main[0]}
         if main and not names:
             return {key: key for key in main}

@@ -42,8 +42,8 @@ def _array(path: Path) -> NDArray:
     try:
         array = np.lib.format.open_memmap(path, mode="r")
     except Exception:  # NumPy's header parser lets many kinds through
-        array = np.empty(0)
-    if array.ndim != 2 or array.dtype.kind not in "fiu":
+        array = None
+    if array is None or array.ndim != 2 or array.dtype.kind not in "fiu":
         raise InputError(f"{path.name} holds no matrix of numbers. Save one frame with numpy.save.")
     check_rows(array.size, path.name, what="pixels")
     return np.array(array, dtype=float)

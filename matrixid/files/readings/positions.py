@@ -87,7 +87,9 @@ class Placed:
         for k, values in self.columns.numbers.items():
             self.refuse(np.isinf(values), k, "is {}. Give a finite number, or empty the cell.")
         for axis in AXES[: self.dim]:
-            self.refuse(np.isnan(self[axis]), self.roles[axis], "is empty. Give every position.")
+            self.refuse(
+                np.isnan(self[axis]), self.roles[axis], "has no value. Give every position."
+            )
         if "" in names and len(names) > 1:
             unnamed = self.columns.codes == names.index("")
             self.refuse(unnamed, self.roles["experiment"], "is empty. Name it in every row.")
@@ -96,8 +98,8 @@ class Placed:
             self.refuse(
                 abs(z - z[np.isfinite(z).argmax()]) > 1e-5 * size,
                 self.roles["z"],
-                'varies, but the mesh is 2D. Give a 3D mesh, or ignore it with columns = {{ z = "" }}'
-                " under [data].",
+                "varies, but the mesh is 2D. Give a 3D mesh, or ignore the column with "
+                'columns = {{ z = "" }} under [data].',
             )
 
 

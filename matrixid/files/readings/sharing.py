@@ -30,25 +30,22 @@ def scatter(comm: MPI.Comm, readings: Readings | None) -> Readings:
 
 def as_function(comm: MPI.Comm, array: MeshArray | None) -> fem.Function:
     """The array as a DG0 or P1 Function on its own mesh."""
-    whole = None
+    whole = values = None
     if array is not None:
-        values = array.values if array.per_cell else array.values[array.cells]
-        places = (
-            {}
-            if array.per_cell
-            else {"corners": array.points[array.cells].reshape(len(values), -1)}
-        )
-        whole = Simplices(array.points, array.cells, cell_data={"u": values, **places})
+        whole = Simplices(array.points, array.cells)
+        if array.per_cell:
+            whole.cell_data["u"] = array.values
+        else:
+            values = array.values
     domain = distribute(whole, comm)
-    if "corners" not in domain.cell_data:
+    if (values := comm.bcast(values)) is None:
         return domain.cell_function("u")
-    # DOLFINx may reorder a cell's corners, so each is known by its position.
-    geometry, dim = domain.mesh.geometry, domain.mesh.geometry.dim
-    given = domain.cell_data["corners"].reshape(-1, 1, dim + 1, dim)
-    order = abs(geometry.x[geometry.dofmaps[0], None, :dim] - given).sum(axis=3).argmin(axis=2)
-    function = fem.Function(fem.functionspace(domain.mesh, ("Lagrange", 1)))
-    dofs = function.function_space.dofmap.list
-    function.x.array[dofs] = np.take_along_axis(domain.cell_data["u"], order, axis=1)
+    function, geometry = (
+        fem.Function(fem.functionspace(domain.mesh, ("P", 1))),
+        domain.mesh.geometry,
+    )
+    at_nodes = values[geometry.input_global_indices]
+    function.x.array[function.function_space.dofmap.list] = at_nodes[geometry.dofmaps[0]]
     return function
 
 
@@ -65,10 +62,10 @@ class Cropper:
         """`strictly` also drops what is just outside: a pixel there shows the background."""
         located = self.locator(readings.points)
         inside = located.outside <= 1e-3 if strictly else located.found
-        kept, count = total(self.comm, [inside.sum(), len(inside)])
-        if not kept:
+        kept, count = total(self.comm, [int(inside.sum()), len(inside)])
+        if kept < count / 1000 or kept < min(count, 5):
             raise InputError(
-                f"{readings.origin} lies wholly outside the mesh. Check its origin and its unit."
+                f"{readings.origin} hardly meets the mesh. Check its origin and its unit."
             )
         if kept == count:
             return readings

@@ -15,7 +15,7 @@ from matrixid.problem import Problem, Readings
 def write_readings(problem: Problem, path: Path | str) -> None:
     """Write every experiment's readings to one CSV file. Collective."""
     comm, dim = problem.mesh.comm, problem.mesh.geometry.dim
-    parts = []
+    parts: list[dict[str, NDArray]] = []
     for name, experiment in zip(problem.names, problem.experiments, strict=True):
         if not isinstance(readings := experiment.readings, Readings):
             raise InputError(f"Experiment {name!r} has no readings at points. Simulate it first.")

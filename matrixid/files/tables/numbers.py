@@ -26,6 +26,7 @@ MISSING = {
     "–",
     "—",
 }
+_PLAIN = str.maketrans("−－．", "--.")
 _GROUPED = [
     (re.compile(r"[+-]?[1-9]\d{0,2}(?:(?:,\d{3})+\.\d*|(?:,\d{3}){2,})"), ",", "."),
     (re.compile(r"[+-]?[1-9]\d{0,2}(?:(?:\.\d{3})+,\d*|(?:\.\d{3}){2,})"), ".", ","),
@@ -41,7 +42,7 @@ def to_number(cell: str) -> tuple[float, str]:
 
     Raises ValueError for text.
     """
-    text = cell.split(" #")[0].strip().replace("−", "-")
+    text = cell.split(" #")[0].strip().translate(_PLAIN)
     if text.casefold() in MISSING:
         return np.nan, ""
     if "_" in text or len(text) > 400:

@@ -15,6 +15,7 @@ from matrixid.files.tables.numbers import is_number
 
 MAX_LINE = 1_000_000
 MAX_COLUMNS = 20_000
+MAX_FOOTER = 20
 DELIMITERS = ("\t", ";", ",", "|", " ")
 COMMENTS = ("#", "%", "//")
 #: Rows as their line numbers and their cells, column by column.
@@ -47,20 +48,35 @@ class Rows:
     starts_with_name: bool = False
     short: list[int] = field(default_factory=list)
     skipped: list[int] = field(default_factory=list)
+    repeats: list[int] = field(default_factory=list)
+    footer: list[tuple[int, list[str]]] = field(default_factory=list)
 
     def from_text(self, stream: TextIO, line: int) -> Iterator[Block]:
         """Read on from a stream that has given `line` lines."""
         self.line = line
         while text := stream.read(1 << 19):
             lines = (text + read_line(stream, self.origin)).removesuffix("\n").split("\n")
-            if columns := self._regular(lines):
+            if not "".join(lines).strip():
+                self.line += len(lines)
+            elif columns := self._regular(lines):
+                self._refuse_footer()
                 yield np.arange(self.line + 1, self.line + len(lines) + 1), columns
                 self.line += len(lines)
             else:
                 yield from self.from_cells(self._irregular(lines, stream))
 
     def from_cells(self, rows: Iterable[tuple[int, list[str]]]) -> Iterator[Block]:
-        kept = [(line, self._fit(line, cells)) for line, cells in rows if self._has_data(cells)]
+        kept = []
+        for line, cells in rows:
+            if not "".join(cells).strip(" \t-=_`+"):
+                continue
+            if self._is_header(cells):
+                self.repeats.append(line)
+            elif self._is_remark(cells) and len(self.footer) < MAX_FOOTER:
+                self.footer.append((line, cells))
+            else:
+                self._refuse_footer()
+                kept.append((line, self._fit(line, cells)))
         if kept:
             lines, cells = zip(*kept, strict=True)
             yield np.array(lines), list(zip(*cells, strict=True))
@@ -69,6 +85,8 @@ class Rows:
         for lines, what in (
             (self.short, "end early, and their last cells count as empty"),
             (self.skipped, "are commented out"),
+            (self.repeats, "repeat the header: the rows above and below are one table"),
+            ([line for line, _ in self.footer], "hold text under the table, and were skipped"),
         ):
             if lines:
                 yield f"{self.origin}: {len(lines):,} row(s), from line {lines[0]}, {what}."
@@ -128,9 +146,23 @@ class Rows:
             )
         self.skipped.append(line)
 
-    def _has_data(self, cells: list[str]) -> bool:
-        repeats_header = [cell.strip() for cell in cells[: self.width]] == self.header
-        return bool("".join(cells).strip()) and not repeats_header
+    def _is_header(self, cells: list[str]) -> bool:
+        first = self.header and cells[0].strip() == self.header[0]
+        return bool(first) and [cell.strip() for cell in cells[: self.width]] == self.header
+
+    def _is_remark(self, cells: list[str]) -> bool:
+        """Whether the row is a line of text, as a footer is."""
+        if self.delimiter == " ":
+            return bool(self.header) and cells[0][:1].isalpha() and sum(map(is_number, cells)) < 2
+        return bool(self.header) and not "".join(cells[1:]).strip() and not is_number(cells[0])
+
+    def _refuse_footer(self) -> None:
+        """Text with rows under it may start another experiment, so it cannot be skipped."""
+        for line, cells in self.footer:
+            raise InputError(
+                f"{self.origin}, line {line}: {' '.join(cells).strip()[:40]!r} stands among the "
+                "rows. Remove it, or start it with # to skip it. Experiments go in a column."
+            )
 
     def _fit(self, line: int, cells: list[str]) -> list[str]:
         if len(cells) == self.width:
@@ -145,12 +177,12 @@ class Rows:
             self.short.append(line)
             return cells + [""] * (self.width - len(cells))
         remedies = {
-            ",": "With decimal commas, separate the cells by semicolons.",
+            ",": "Correct it. With decimal commas, separate the cells by semicolons.",
             " ": "Write NaN for a missing value, and quote names that have spaces.",
         }
         raise InputError(
             f"{self.origin}, line {line} has {len(cells)} cell(s), but the table has {self.width} "
-            f"columns. Correct it, or start it with # to skip it. {remedies.get(self.delimiter, '')}"
+            f"columns. {remedies.get(self.delimiter, 'Correct it, or start it with # to skip it.')}"
         )
 
 

@@ -46,7 +46,7 @@ class Table:
         layout, numbers = self.layout, Numbers(self.origin)
         rows = Rows(self.origin, len(self.headers), layout.delimiter, layout.cells, label == 0)
         parts: dict[int, list[NDArray]] = {k: [] for k in numeric}
-        lines, codes, count = [], [], 0
+        lines, codes, count = [], [np.empty(0, np.int16)], 0
         names: dict[str, int] = {}
         for block_lines, cells in self.blocks(rows):
             count += len(block_lines)
@@ -62,7 +62,7 @@ class Table:
         numbers.check_marks(layout.delimiter)
         notes += rows.notes()
         joined = {k: np.concatenate(parts.pop(k)) for k in list(parts)}
-        return Columns(joined, np.concatenate(lines), list(names), np.concatenate(codes or [[]]))
+        return Columns(joined, np.concatenate(lines), list(names), np.concatenate(codes))
 
     def _codes(self, cells: Collection[str], names: dict[str, int]) -> NDArray:
         known = {
@@ -85,7 +85,7 @@ def open_table(
     role: str = "u",
     names: Collection[str] = (),
 ) -> Table:
-    """Find the header. `role` tells a workbook's sheets apart, and `names` tell code pages apart."""
+    """Find the header. `role` tells a workbook's sheets apart, and `names` the code pages."""
     columns = columns or {}
     if workbooks.is_workbook(path):
         return _open_workbook(path, sheet, columns, role)

@@ -36,9 +36,10 @@ def write_table(path: Path | str, columns: Mapping[str, Any]) -> None:
         stream.write(",".join(headers) + "\n")
         for start in range(0, max(map(len, arrays), default=0), _BLOCK):
             block = (array[start : start + _BLOCK] for array in arrays)
-            cells = []
-            for floating, run in groupby(block, lambda array: array.dtype.kind == "f"):
-                cells += [_floats(list(run))] if floating else map(_cells, run)
+            cells: list[list[str]] = []
+            for floating, group in groupby(block, lambda array: array.dtype.kind == "f"):
+                run = list(group)
+                cells += [_floats(run)] if floating else map(_cells, run)
             stream.write("\n".join(map(",".join, zip(*cells, strict=True))) + "\n")
 
 
