@@ -70,11 +70,14 @@ def measure(mesh, dim=None, entities=None):
     return np.sqrt(abs(np.linalg.det(edges @ edges.mT))).sum() / [1, 1, 2, 6][edges.shape[1]]
 
 
+def outer_facets(mesh):
+    mesh.topology.create_connectivity(mesh.topology.dim - 1, mesh.topology.dim)
+    return meshing.exterior_facet_indices(mesh.topology)
+
+
 def surface(mesh):
     """The measure of the facets with one cell. It exceeds the body's where cells do not conform."""
-    dim = mesh.topology.dim
-    mesh.topology.create_connectivity(dim - 1, dim)
-    return measure(mesh, dim - 1, meshing.exterior_facet_indices(mesh.topology))
+    return measure(mesh, mesh.topology.dim - 1, outer_facets(mesh))
 
 
 def measures(domain, groups=None):

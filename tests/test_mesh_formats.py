@@ -271,6 +271,32 @@ def test_a_truncated_file_is_refused_in_silence(tmp_path, capfd, name):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.parametrize("name", ["text.vtk", "binary.vtk", "text22.msh", "binary41.msh", "m.mesh"])
+def test_seeded_damage_gives_a_mesh_or_an_input_error(tmp_path, name):
+    points, cells = triangles(3)
+    path = write(tmp_path / name, points, [("triangle", cells)], WRITERS[name])
+    content, refused = path.read_bytes(), 0
+    for start, length in np.random.default_rng(0).integers(1, [len(content), 30], (40, 2)):
+        path.write_bytes(content[:start] + content[start + length :])
+        try:
+            read_simplices(path)
+        except InputError:
+            refused += 1
+    assert refused > 20
+
+
+@pytest.mark.parametrize("name", ["text.vtk", "binary.vtk"])
+def test_a_file_cut_within_its_last_array_is_refused(tmp_path, name):
+    points, cells = triangles(3)
+    arrays = {"cell_data": {"k": [np.arange(18.0)]}}
+    path = write(tmp_path / name, points, [("triangle", cells)], WRITERS[name], **arrays)
+    content = path.read_bytes()
+    for cut in range(6, 20):
+        path.write_bytes(content[:-cut])
+        with pytest.raises(InputError, match="truncated"):
+            read(path)
+
+
 HUGE_VTU = """<VTKFile type="UnstructuredGrid"><UnstructuredGrid>
 <Piece NumberOfPoints="900000000000" NumberOfCells="1"></Piece></UnstructuredGrid></VTKFile>"""
 LOST_HDF = """<Xdmf><Domain><Grid><Geometry><DataItem Format="HDF">gone.h5:/x</DataItem></Geometry>

@@ -59,7 +59,8 @@ class Polygon:
         starts, ends = self.corners, np.roll(self.corners, -1, axis=0)
         steps, count = ends - starts, len(starts)
         before = np.roll(steps, 1, axis=0)
-        for k in np.flatnonzero((_cross(before, steps) == 0) & ((before * steps).sum(axis=1) < 0)):
+        doubling_back = (_cross(before, steps) == 0) & ((before * steps).sum(axis=1) < 0)
+        for k in np.flatnonzero(doubling_back).tolist():
             return (k - 1) % count, k
         low, high = np.minimum(starts, ends).T.copy(), np.maximum(starts, ends).T.copy()
         for k in range(count - 2):

@@ -77,7 +77,8 @@ def _lattices(rim: Polygon, sizes: Sizes) -> NDArray:
     """Points of ever finer lattices, each where the one before is too coarse."""
     spacing = SLACK * sizes.largest * 2 ** np.ceil(np.log2(4 / sizes.largest))
     tree = KDTree(rim.corners)
-    active, found = np.zeros((1, 2), dtype=np.int64), []
+    active = np.zeros((1, 2), dtype=np.int64)
+    found: list[NDArray] = []
     while len(active):
         spacing /= 2
         indices = (2 * active[:, None] + NEIGHBOURS).reshape(-1, 2)

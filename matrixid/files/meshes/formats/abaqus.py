@@ -97,7 +97,9 @@ class Model:
 
 def read(path: Path) -> Elements:
     files = [path]
-    model, parts, part = Model(), {}, None
+    model = Model()
+    parts: dict[str, list[Card]] = {}
+    part: list[Card] | None = None
     offset, placement = 0, None
     for card in cards(path, files):
         if card.keyword == "PART":

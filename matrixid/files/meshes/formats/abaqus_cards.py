@@ -23,7 +23,7 @@ FAMILIES = {
     r"T[23]D|R2D|(?:A|D|DC)C1D": {2: "line", 3: "line"},
 }
 WITHOUT_EXTENT = re.compile(r"MASS|ROTARYI|HEATCAP|SPRING|DASHPOT|CONN|DCOUP|D?GAP")
-SIDES = {
+SIDES: dict[str, list] = {
     "triangle": [(0, 1), (1, 2), (2, 0)],
     "quad": [(0, 1), (1, 2), (2, 3), (3, 0)],
     "tetra": [(0, 1, 2), (0, 3, 1), (1, 3, 2), (2, 3, 0)],

@@ -16,7 +16,7 @@ SHAPES = {
     **dict.fromkeys(["QUA", "SHE"], "quad"),
     **{"TRI": "triangle", "TET": "tetra", "PYR": "pyramid", "WED": "wedge", "HEX": "hexahedron"},
 }
-SIDES = {
+SIDES: dict[str, list] = {
     "triangle": [(0, 1), (1, 2), (2, 0)],
     "quad": [(0, 1), (1, 2), (2, 3), (3, 0)],
     "tetra": [(0, 1, 3), (1, 2, 3), (0, 3, 2), (0, 2, 1)],
@@ -52,9 +52,9 @@ def _read(data: dict) -> Elements:
         blocks.append((k, len(nodes)))
 
     for v, name in enumerate(_names(data, "name_nod_var"), start=1):
-        each, joint = data.get(f"vals_nod_var{v}"), data.get("vals_nod_var")
-        if len(steps := joint if each is None else each):  # type: ignore[arg-type]
-            elements.point_data[name] = steps[-1] if steps is each else steps[-1, v - 1]
+        own = f"vals_nod_var{v}" in data  # older files keep all variables in one array
+        if len(steps := data[f"vals_nod_var{v}" if own else "vals_nod_var"]):
+            elements.point_data[name] = steps[-1] if own else steps[-1, v - 1]
     for v, name in enumerate(_names(data, "name_elem_var"), start=1):
         parts = [(data.get(f"vals_elem_var{v}eb{k}", ()), count) for k, count in blocks]
         elements.cell_data[name] = np.concatenate(

@@ -82,8 +82,8 @@ def _view(body: bytes, numbers: Opener) -> tuple[str, NDArray, NDArray]:
     """A data section's name, the numbers of its nodes or elements, and their values."""
     tags = []
     for _ in ("strings", "reals", "integers"):
-        count, _, body = body.partition(b"\n")
-        *lines, body = body.split(b"\n", int(count))
+        length, _, body = body.partition(b"\n")
+        *lines, body = body.split(b"\n", int(length))
         tags.append(lines)
     components, count = (int(line) for line in tags[2][1:3])
     return decode(tags[0][0]).strip().strip('"'), *numbers(body).records(count, components)

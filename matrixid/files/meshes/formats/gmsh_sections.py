@@ -83,7 +83,7 @@ def sections(content: bytes) -> Iterator[tuple[str, bytes]]:
 
 
 def read_4(bodies: dict[str, bytes], opened: Opener) -> tuple[NDArray, NDArray, list[Run]]:
-    physical = {}
+    physical: dict[tuple[int, int], list[int]] = {}
     for name in ("Entities", "PartitionedEntities"):
         if name in bodies:
             physical.update(_entities(opened(bodies[name]), partitioned=name != "Entities"))

@@ -14,7 +14,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from matrixid.errors import InputError
 from matrixid.files.meshes.elements import Elements
-from matrixid.files.meshes.limits import check_bytes
+from matrixid.files.meshes.formats.vtk_counts import checked_pieces
 from matrixid.files.meshes.rows import label_rows
 
 CELL_TYPES = {
@@ -31,15 +31,11 @@ SHAPE_OF = {number: shape for shape, numbers in CELL_TYPES.items() for number in
 POLYGON = 7
 GRID_ORDER = {8: [0, 1, 3, 2], 11: [0, 1, 3, 2, 4, 5, 7, 6]}  # of pixels and voxels
 DUPLICATE_OR_HIDDEN = 1 | 32  # bits of the array vtkGhostType
-COUNTS = re.compile(
-    rb"""(?:NumberOf(?:Points|Cells)=["']\s*|\n(?:POINTS|CELLS) +)(\d+)"""
-    rb"""|(?:WholeExtent=["']|\nDIMENSIONS )([-\d ]+)"""
-)
 
 
 def read(path: Path) -> Elements:
     pieces = _pieces(path) if path.suffix.lower() == ".pvtu" else []
-    parted = sum(_check_header(file) for file in [path, *pieces]) > 1
+    parted = sum(checked_pieces(file) for file in [path, *pieces]) > 1
     grid = _load(path)
     if not grid.GetNumberOfCells():
         return Elements(np.empty((0, 3)))
@@ -88,24 +84,18 @@ def _pieces(path: Path) -> list[Path]:
     return pieces
 
 
-def _check_header(path: Path) -> int:
-    """Check the counts for which VTK would allocate memory, and return the number of pieces."""
-    content = path.read_bytes()
-    for count, extent in COUNTS.findall(content):
-        sides = np.array(extent.split(), dtype=float)
-        sides = np.diff(sides)[::2] + 1 if len(sides) == 6 else sides
-        check_bytes(24 * float(count) if count else 100 * sides.prod())
-    return content.count(b"<Piece ")
-
-
 def _load(path: Path) -> Any:
     """The file's data as an unstructured grid."""
     with path.open("rb") as file:
-        legacy = file.read(200).lstrip().lower().startswith(b"# vtk")
-    if legacy:
+        header = file.read(500).lstrip().lower()
+    if header.startswith(b"# vtk"):
         reader = vtkIOLegacy.vtkDataSetReader()
         for kind in ("Scalars", "Vectors", "Tensors", "Fields"):
             getattr(reader, f"ReadAll{kind}On")()
+        if b"\nascii" in header:
+            # VTK overlooks a file that stops within a number, and leaves the rest unset.
+            reader.ReadFromInputStringOn()
+            reader.SetInputString(path.read_bytes() + b"\n")
     else:
         reader = vtkIOXML.vtkXMLGenericDataObjectReader()
     with _raising():

@@ -62,7 +62,7 @@ class _Parser:
         grids = [each for each in self.root.iter("Grid") if each.find("Grid") is None]
         points = self._points([g for grid in grids for g in grid.findall("Geometry")])
         patches: dict[str | None, Patch] = {}
-        point_data = {}
+        point_data: dict[str, Array] = {}
         for grid in grids:  # later times replace earlier ones
             if (topology := grid.find("Topology")) is not None:
                 patch = self._patch(topology)
