@@ -19,9 +19,10 @@ from matrixid.inverse.objective import Objective
 from matrixid.inverse.penalties import make_penalty
 from matrixid.inverse.review import given_prior
 from matrixid.inverse.squares import LeastSquares
+from matrixid.inverse.theory import a_priori_weight
 from matrixid.inverse.uniform import typical_size, uniform_fit
 from matrixid.inverse.unknowns import Unknowns
-from matrixid.inverse.weight import WeightSearch, a_priori_weight
+from matrixid.inverse.weight import WeightSearch
 from matrixid.parallel import largest, total
 from matrixid.problem import Penalty
 

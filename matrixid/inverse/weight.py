@@ -8,7 +8,6 @@ import numpy as np
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.records import WeightTrial
 from matrixid.inverse.rule import Move
-from matrixid.parallel import largest
 
 #: The search ends when the weight is within this share of where it is heading.
 _SETTLED = 0.03
@@ -90,14 +89,3 @@ class WeightSearch:
         last = earlier[-1]
         slope = np.log(trial.proposal / last.proposal) / np.log(trial.weight / last.weight)
         return 1 / (1 - float(np.clip(slope, 0, 0.6)))
-
-
-def a_priori_weight(objective: Objective, noise_share: float) -> float:
-    """ρ ~ h + δ, the choice for which the paper's rates hold, in the problem's own units.
-
-    `noise_share` is δ² over the states' energy.
-    """
-    grid = objective.model.grid
-    spacing = largest(grid.comm, grid.sizes) / grid.length
-    unit = objective.misfit.signal / objective.penalty.reference
-    return unit * (1e-2 * spacing + float(np.sqrt(noise_share)) * 0.1)
