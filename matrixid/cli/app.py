@@ -6,6 +6,8 @@ import typer
 
 from matrixid.cli.check import check
 from matrixid.cli.console import say
+from matrixid.cli.demo import demo
+from matrixid.cli.paper import paper
 from matrixid.cli.plot import plot
 from matrixid.cli.run import run
 from matrixid.cli.simulate import simulate
@@ -17,7 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, check, simulate, plot):
+for command in (run, check, simulate, plot, demo, paper):
     app.command()(command)
 
 

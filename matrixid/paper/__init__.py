@@ -1,1 +1,7 @@
-"""The two examples of Hinze and Quyen (2016), with their tables and figures."""
+"""The experiments of Hinze and Quyen (2016), run by the product's own driver."""
+
+from matrixid.paper.comparison import inclusions_problem
+from matrixid.paper.examples import inclusions
+from matrixid.paper.reproduction import reproduce
+
+__all__ = ["inclusions", "inclusions_problem", "reproduce"]
