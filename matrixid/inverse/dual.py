@@ -15,6 +15,7 @@ from matrixid.forward.solver import LinearSolver, cholesky_options
 from matrixid.inverse.energy import Energy
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.rule import Move
+from matrixid.inverse.theory import optimality_residual
 from matrixid.parallel import total
 
 #: The system couples the experiments. This limits vertices · experiments², by dimension.
@@ -41,10 +42,10 @@ class DualNewton:
         misfit = objective.misfit
         assert isinstance(misfit, Energy)
         self._z, self._dz = misfit.fields, self.model.edges.differences(misfit.fields)
-        easy = 0.1 * misfit.signal / objective.penalty.reference
-        self.scalars: dict[str, Any] = {"rho": max(easy, objective.weight)}
-        self.vertices = {"errors": np.zeros_like(self._z)}
         self._prepare()
+        rho, errors = self._start()
+        self.scalars: dict[str, Any] = {"rho": rho}
+        self.vertices = {"errors": errors}
 
     def step(self) -> Move:
         objective, rho, errors = self.objective, self.scalars["rho"], self.vertices["errors"]
@@ -60,10 +61,26 @@ class DualNewton:
             # Where the data can be fitted, v − z shrinks with ρ.
             errors = max(errors, errors * lower / rho, key=lambda each: self._at(each, lower)[2])
         self.vertices["errors"] = errors
-        gap, value = objective.gap() or 0.0, objective.value
+        gap, value = self._gap(), objective.value
         converged = gap <= self.tolerance * value + objective.rounding
         stuck = rho == objective.weight and decrement <= 1e-26 * objective.misfit.signal
         return Move(gap / value if value else 0.0, length, converged, stuck, 1)
+
+    def _start(self) -> tuple[float, NDArray]:
+        """ρ and v − z: the start's states at the weight itself, if the dual finds them near."""
+        objective, weight = self.objective, self.objective.weight
+        errors = objective.misfit.states - self._z
+        if self._at(errors, weight)[2] > 0.5 * objective.value:
+            return weight, errors
+        easy = 0.1 * objective.misfit.signal / objective.penalty.reference
+        return max(easy, weight), np.zeros_like(errors)
+
+    def _gap(self) -> float:
+        """The gap among the Q that can be reached: with no lower bound, they stop short of 0."""
+        objective, residual = self.objective, optimality_residual(self.objective)
+        assert residual is not None
+        curvature = objective.weight * self.unknowns.volumes[:, None]
+        return max(self.unknowns.dot(residual, objective.gradient() - curvature * residual), 0.0)
 
     def _at(self, errors: NDArray, rho: float) -> tuple[NDArray, NDArray, float]:
         """For v = z + errors: Q before projection, A(Q) v − F, and the dual's value."""

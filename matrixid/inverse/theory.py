@@ -1,17 +1,83 @@
 """What the paper's theorems say of an objective. All calls are collective."""
 
 import numpy as np
+from numpy.typing import NDArray
 
+from matrixid.forward import random
+from matrixid.inverse import sequences
 from matrixid.inverse.objective import Objective
-from matrixid.parallel import largest
+from matrixid.parallel import largest, total
+from matrixid.problem import Solver
+
+_POWER_STEPS = 20
+
+
+def optimality_residual(objective: Objective) -> NDArray | None:
+    """Q − P(prior + Σ (∇u⊗∇u − ∇z⊗∇z) / 2ρ) in each row, which vanishes at the minimiser alone.
+
+    That is Q − P(Q − G / 2ρ). It is None unless the problem is the paper's: convex, with `l2`.
+    """
+    if not (objective.convex and objective.weight > 0) or objective.penalty.links.shape[1]:
+        return None
+    x, unknowns = objective.x, objective.unknowns
+    step = objective.gradient() / (2 * objective.weight * unknowns.volumes[:, None])
+    return x - unknowns.project(x - step)
+
+
+def optimality(objective: Objective) -> float | None:
+    """The optimality residual's L2 norm, in the units of Q times the root of a volume."""
+    residual = optimality_residual(objective)
+    return None if residual is None else _norm(objective, residual)
+
+
+def lipschitz_bound(objective: Objective) -> float | None:
+    """The paper's bound L_h on the gradient's Lipschitz constant, summed over the experiments.
+
+    It is None unless its lemma applies: `l2`, a lower bound, and u = 0 on the whole boundary.
+    """
+    model, grid = objective.model, objective.model.grid
+    dim, low = grid.dim, model.problem.coefficient.bounds[0]
+    rim = grid.marked(grid.entity_vertices(dim - 1, grid.boundary))
+    other = total(grid.comm, model.values.any() or not model.fixed[rim].all())
+    if other or not low or optimality_residual(objective) is None:
+        return None
+    # The paper's Poincaré constant fails on large bodies, where Faber and Krahn's takes over.
+    kappa = low / (1 + max(1.5 ** ((dim + 2) / 4) * grid.length, grid.length**2 / 18))
+    norms = dim * largest(grid.comm, grid.volumes**-0.5)
+    sources = total(grid.comm, (~model.fixed * model.loads**2 / model.masses[:, None]).sum())
+    return 2 * norms * (norms * sources / kappa**3 + objective.weight * grid.volume**0.5)
+
+
+def lipschitz(objective: Objective) -> float:
+    """The gradient's Lipschitz constant at the present Q, from below, by power iteration."""
+    unknowns, penalty = objective.unknowns, objective.penalty
+    direction = random.signs(penalty.neighbours.keys, 0, unknowns.shape[1])
+    length = _norm(objective, direction)
+    for _ in range(_POWER_STEPS):
+        direction = direction / (length or 1)
+        product = objective.misfit_curvature(direction)
+        product = product + objective.weight * penalty.curvature(direction)
+        direction = product / unknowns.volumes[:, None]
+        length = _norm(objective, direction)
+    return length
+
+
+def warnings(objective: Objective, settings: Solver) -> list[str]:
+    """A sentence for each convergence condition that the given sequences break."""
+    if settings.method != "relaxed-gradient":
+        return []
+    found = sequences.on_relaxation(settings.alpha, settings.beta)
+    if settings.gamma is not None:
+        found += sequences.on_step(settings.gamma, lipschitz(objective), lipschitz_bound(objective))
+    return found
 
 
 def a_priori_weight(objective: Objective, noise_share: float) -> float:
-    """ρ ~ h + δ, the choice for which the paper's rates hold, in the problem's own units.
-
-    `noise_share` is δ² over the states' energy.
-    """
     grid = objective.model.grid
     spacing = largest(grid.comm, grid.sizes) / grid.length
     unit = objective.misfit.signal / objective.penalty.reference
     return unit * (1e-2 * spacing + float(np.sqrt(noise_share)) * 0.1)
+
+
+def _norm(objective: Objective, rows: NDArray) -> float:
+    return objective.unknowns.dot(objective.unknowns.volumes[:, None] * rows, rows) ** 0.5
