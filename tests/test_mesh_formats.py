@@ -122,6 +122,8 @@ def test_partly_tagged_gmsh_with_a_cell_in_two_groups(tmp_path, ending):
     assert [group.number for group in domain.groups] == [1, 1, 2]
     assert centres(domain, "hot side").tolist() == [[0, 0.5]]
     assert measures(domain, domain.zones) == {"steel": 0.5, "ungrouped": 0.5}
+    by_surface = read(tmp_path / "m.msh", zones="gmsh:geometrical")
+    assert measures(by_surface, by_surface.zones) == {"1": 0.5, "2": 0.5}
 
 
 def test_gmsh_2_lists_a_cell_once_for_each_group(tmp_path):

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from matrixid.errors import InputError
 from matrixid.files.memory import available_memory
 from matrixid.files.meshes.distribution import entity_nodes
-from matrixid.files.meshes.grading import CLOSEST, Frame, Sizes, sizes_near
+from matrixid.files.meshes.grading import CLOSEST, Frame, Sizes, in_order, sizes_near
 from matrixid.files.meshes.limits import check_cells
 from matrixid.files.meshes.outlines import Circle, Polygon
 from matrixid.files.meshes.rows import label_rows
@@ -112,7 +112,7 @@ def _graded(
         count = CELLS_PER_BLOCK[dim] * volume / np.float64(largest) ** dim
     check_cells(count, dim, available_memory())
     wells, sensors = (_places(given, frame) for given in (request.wells, request.sensors))
-    if len(sensors) > count / 8:
+    if count / 40 < len(sensors) < 10 * count + 20_000:
         # Readings simulated at this shape's own vertices must find the same mesh again.
         whole = mesher(Sizes(largest, *sizes_near(wells, sensors[:0], volume)))
         gaps = KDTree(sensors).query(frame.inward(whole.points))[0]
@@ -129,7 +129,7 @@ def _places(given: ArrayLike | None, frame: Frame) -> NDArray:
         return np.empty((0, dim))
     points = points[:, :dim]
     points = frame.inward(points[(abs(points - frame.origin) < 2 * frame.width).all(axis=1)])
-    return points[label_rows(points)[0]]
+    return in_order(points)
 
 
 def _plane(rim: NDArray, inner: NDArray, cells: NDArray, frame: Frame) -> Simplices:

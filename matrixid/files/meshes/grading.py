@@ -8,8 +8,10 @@ from scipy.spatial import KDTree
 
 from matrixid.files.meshes.rows import label_rows
 
-GROWTH = {2: 0.25, 3: 0.6}  # of the cells' size, per unit of distance
-MOST_SENSORS = 500  # more are a field, which needs no cells between its readings
+#: By dimension: how fast cells grow with the distance from a few places, and from many.
+GROWTH = {2: (0.25, 0.5), 3: (0.6, 1.0)}
+#: By dimension: more sensors are a field, which needs no cells between its readings.
+MOST_SENSORS = {2: 500, 3: 150}
 RESOLUTION = 2.0**-22
 CLOSEST = 1e-5  # nearer points are one point
 
@@ -33,7 +35,7 @@ class Sizes:
 
     def __init__(self, largest: float, places: NDArray, sizes: NDArray) -> None:
         self.largest, self.places, self.sizes = largest, places, sizes
-        self.growth = GROWTH[places.shape[1]]
+        self.growth = float(np.interp(len(places), (32, 150), GROWTH[places.shape[1]]))
         self._fine = sizes[sizes < largest]
         self._tree = KDTree(places[sizes < largest])
 
@@ -53,7 +55,7 @@ def sizes_near(wells: NDArray, sensors: NDArray, volume: float) -> tuple[NDArray
     places, sizes = [np.empty((0, dim))], [np.empty(0)]
     sparse = np.empty((0, dim))
     for points in map(_merged, (wells, sensors)):
-        if len(points) <= MOST_SENSORS:
+        if len(points) <= MOST_SENSORS[dim]:
             sparse = np.concatenate([sparse, points])
             continue
         patch, spacing = _thinned(points)
@@ -69,10 +71,15 @@ def sizes_near(wells: NDArray, sensors: NDArray, volume: float) -> tuple[NDArray
     return np.concatenate(places), np.concatenate(sizes)
 
 
+def in_order(points: NDArray) -> NDArray:
+    """The distinct points of a frame, in an order that does not depend on the given one."""
+    return points[label_rows((points / RESOLUTION).astype(np.int64))[0]]
+
+
 def _merged(points: NDArray) -> NDArray:
     """The points in a fixed order, without those that differ only in how they were rounded."""
-    points = points[label_rows(points)[0]]
-    if not 1 < len(points) <= 20 * MOST_SENSORS:
+    points = in_order(points)
+    if not 1 < len(points) <= 10_000:
         return points
     reach = max(CLOSEST, 2e-4 * np.ptp(points, axis=0).max())
     repeats = KDTree(points).query_pairs(reach, output_type="ndarray")[:, 1]
@@ -81,8 +88,10 @@ def _merged(points: NDArray) -> NDArray:
 
 def _thinned(points: NDArray) -> tuple[NDArray, float]:
     """The centres of the grid boxes that hold points, on a grid that leaves few enough."""
-    spacing = CLOSEST
-    boxes = np.floor(points / spacing).astype(np.int64)
-    while len(boxes := boxes[label_rows(boxes)[0]]) > MOST_SENSORS:
-        boxes, spacing = boxes // 2, spacing * 2
+    spacing, boxes = 8.0, np.zeros((1, points.shape[1]))
+    while spacing > CLOSEST:
+        finer = np.floor(points / (spacing / 2)).astype(np.int64)
+        if len(finer := finer[label_rows(finer)[0]]) > MOST_SENSORS[points.shape[1]]:
+            break
+        spacing, boxes = spacing / 2, finer
     return (boxes + 0.5) * spacing, spacing

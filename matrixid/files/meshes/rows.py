@@ -6,13 +6,29 @@ from numpy.typing import NDArray
 
 def label_rows(rows: NDArray) -> tuple[NDArray, NDArray]:
     """Where each distinct row first occurs, and for each row the number of its distinct row."""
-    order = np.lexsort(rows.T[::-1])
-    ordered = rows[order]
+    keys = _packed(rows)
+    order = np.lexsort(keys[::-1])
+    ordered = keys[:, order]
     new = np.ones(len(rows), dtype=bool)
-    new[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
+    new[1:] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)
     labels = np.empty(len(rows), dtype=np.int64)
     labels[order] = np.cumsum(new) - 1
     return order[new], labels
+
+
+def _packed(rows: NDArray) -> NDArray:
+    """Columns that sort as those of the rows do: as few as 63 bits allow, for speed."""
+    if rows.dtype.kind != "i" or not len(rows):
+        return rows.T
+    digits = rows.astype(np.int64).T - rows.min()
+    bits = max(int(digits.max()).bit_length(), 1)
+    keys = []
+    for start in range(0, len(digits), 63 // bits):
+        key, *others = digits[start : start + 63 // bits]
+        for other in others:
+            key = key << bits | other
+        keys.append(key)
+    return np.array(keys)
 
 
 def find_rows(table: NDArray, wanted: NDArray) -> NDArray:

@@ -23,7 +23,7 @@ def choose_zones(domain: Domain, zones: str | Sequence[str] | None) -> list[Grou
     if zones is None:
         return _partition(mesh, _finest(mesh, groups)) if groups else []
     if isinstance(zones, str):
-        if zones == "gmsh:physical" and zones not in domain.cell_data and groups:
+        if zones in ("gmsh:physical", "physical") and zones not in domain.cell_data and groups:
             return _named(mesh, groups)
         arrays = {name.casefold(): name for name in domain.cell_data}
         if name := zones if zones in domain.cell_data else arrays.get(zones.casefold()):

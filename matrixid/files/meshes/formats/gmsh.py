@@ -32,12 +32,14 @@ def read(path: Path) -> Elements:
         raise ValueError("version 4.0 is not read, only 2.2 and 4.1")
     order = "" if binary == b"0" else "<" if one[0] == 1 else ">"
 
-    def numbers(body: bytes) -> Numbers:
-        return Numbers(body, order, int(size))
+    def numbers(body: bytes, dtype: type) -> Numbers:
+        return Numbers(body, order, int(size), dtype)
 
     node_numbers, points, runs = (read_4 if version >= b"4" else read_2)(bodies, numbers)
     elements = _assemble(node_numbers, points, runs, _names(bodies.get("PhysicalNames", b"")))
     cell_numbers = np.concatenate([np.empty(0, int), *(run.numbers for run in runs)])
+    if runs:
+        elements.cell_data["gmsh:geometrical"] = np.concatenate([run.entities for run in runs])
     for section, body in found:
         if section == "NodeData":
             _add_view(elements.point_data, node_numbers, *_view(body, numbers))
@@ -86,7 +88,7 @@ def _view(body: bytes, numbers: Opener) -> tuple[str, NDArray, NDArray]:
         *lines, body = body.split(b"\n", int(length))
         tags.append(lines)
     components, count = (int(line) for line in tags[2][1:3])
-    return decode(tags[0][0]).strip().strip('"'), *numbers(body).records(count, components)
+    return decode(tags[0][0]).strip().strip('"'), *numbers(body, float).records(count, components)
 
 
 def _add_view(

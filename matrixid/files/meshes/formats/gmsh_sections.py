@@ -32,15 +32,18 @@ class Run(NamedTuple):
     numbers: NDArray
     nodes: NDArray
     groups: dict[int, NDArray | slice]
+    entities: NDArray
 
 
 class Numbers:
     """The numbers of a section, taken in turn. `order` is the byte order, or "" for text."""
 
-    def __init__(self, body: bytes, order: str, size: int) -> None:
+    def __init__(self, body: bytes, order: str, size: int, dtype: type) -> None:
         self.order, self.at = order, 0
         self._types = {"int": "i4", "size": f"i{size}", "real": "f8"}
-        self._data = np.frombuffer(body, np.uint8) if order else np.fromstring(body, sep=" ")
+        self._data: NDArray = (
+            np.frombuffer(body, np.uint8) if order else np.fromstring(body, dtype, sep=" ")
+        )
 
     def take(self, kind: str, count: int) -> NDArray:
         values = self._next(np.dtype(self.order + self._types[kind]), count)
@@ -69,7 +72,8 @@ class Numbers:
         return values.view(dtype) if self.order else values
 
 
-Opener = Callable[[bytes], Numbers]
+#: Opens a section whose numbers all fit the type. Integers parse much faster than reals.
+Opener = Callable[[bytes, type], Numbers]
 
 
 def sections(content: bytes) -> Iterator[tuple[str, bytes]]:
@@ -86,9 +90,9 @@ def read_4(bodies: dict[str, bytes], opened: Opener) -> tuple[NDArray, NDArray, 
     physical: dict[tuple[int, int], list[int]] = {}
     for name in ("Entities", "PartitionedEntities"):
         if name in bodies:
-            physical.update(_entities(opened(bodies[name]), partitioned=name != "Entities"))
+            physical.update(_entities(opened(bodies[name], float), partitioned=name != "Entities"))
 
-    source = opened(bodies["Nodes"])
+    source = opened(bodies["Nodes"], float)
     numbers, points = [np.empty(0, int)], [np.empty((0, 3))]
     for _ in range(source.take("size", 4)[0]):
         (dim, _, parametric), count = source.take("int", 3), source.one("size")
@@ -96,14 +100,14 @@ def read_4(bodies: dict[str, bytes], opened: Opener) -> tuple[NDArray, NDArray, 
         numbers.append(source.take("size", count))
         points.append(source.take("real", count * width).reshape(count, width)[:, :3])
 
-    source = opened(bodies["Elements"])
+    source = opened(bodies["Elements"], int)
     runs = []
     for _ in range(source.take("size", 4)[0]):
         (dim, entity, kind), count = source.take("int", 3), source.one("size")
         shape, width = _element_type(kind)
         rows = source.take("size", count * (1 + width)).reshape(count, 1 + width)
         groups: dict = dict.fromkeys(physical.get((dim, entity), ()), slice(None))
-        runs.append(Run(shape, rows[:, 0], rows[:, 1:], groups))
+        runs.append(Run(shape, rows[:, 0], rows[:, 1:], groups, np.full(count, entity)))
     return np.concatenate(numbers), np.concatenate(points), runs
 
 
@@ -126,10 +130,10 @@ def _entities(source: Numbers, partitioned: bool) -> Iterator[tuple[tuple[int, i
 
 def read_2(bodies: dict[str, bytes], opened: Opener) -> tuple[NDArray, NDArray, list[Run]]:
     count, _, body = bodies["Nodes"].partition(b"\n")
-    numbers, points = opened(body).records(int(count), 3)
+    numbers, points = opened(body, float).records(int(count), 3)
 
     count, _, body = bodies["Elements"].partition(b"\n")
-    source = opened(body)
+    source = opened(body, int)
     data, runs = source.remaining_integers(), []
     while len(data):
         if not source.order:  # each row: number, type, count of tags, tags, nodes
@@ -143,7 +147,8 @@ def read_2(bodies: dict[str, bytes], opened: Opener) -> tuple[NDArray, NDArray, 
             rows = rows[:, 3:].reshape(-1, width)
         groups = positions_by_value(abs(rows[:, 1])) if tags else {}
         groups.pop(0, None)
-        runs.append(Run(_element_type(kind)[0], rows[:, 0], rows[:, 1 + tags :], groups))
+        entities = rows[:, 2] if tags > 1 else np.zeros(len(rows), dtype=int)
+        runs.append(Run(_element_type(kind)[0], rows[:, 0], rows[:, 1 + tags :], groups, entities))
     if (found := sum(len(run.numbers) for run in runs)) != int(count):
         raise ValueError(f"it announces {int(count)} elements, but has {found}")
     return numbers, points, runs
