@@ -113,7 +113,7 @@ def parse(
         )
     try:
         tree = _tree(text)
-        trial = _Evaluation(dict.fromkeys(variables, np.nan))
+        trial = _Trial(dict.fromkeys(variables, np.full(1, np.nan)))
         trial.value(tree)
     except InputError as error:
         shown = text if len(text) <= 60 else text[:57] + "…"
@@ -150,10 +150,10 @@ class _Evaluation:
         if depth > MAX_DEPTH:
             raise InputError(f"it is nested over {MAX_DEPTH} levels deep. Simplify it.")
         with np.errstate(all="ignore"):
-            result = np.asarray(self._compute(node, lambda n: self.value(n, depth + 1)), float)
-        if result.ndim == 0 and np.isinf(result) and not self.used:
-            raise InputError("a part of it is infinite. Keep numbers and powers below 1e308.")
-        return result
+            return self._result(self._compute(node, lambda n: self.value(n, depth + 1)))
+
+    def _result(self, value: ArrayLike) -> NDArray:
+        return np.asarray(value, float)
 
     def _compute(self, node: ast.expr, of: Callable[[ast.expr], NDArray]) -> ArrayLike:
         match node:
@@ -167,7 +167,10 @@ class _Evaluation:
                 while isinstance(node, ast.BinOp) and type(node.op) in _OPERATORS:
                     links.append((_OPERATORS[type(node.op)], node.right))
                     node = node.left
-                return reduce(lambda left, k: k[0](left, of(k[1])), reversed(links), of(node))
+                result = of(node)
+                for operation, right in reversed(links):
+                    result = self._result(operation(result, of(right)))
+                return result
             case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
                 return _OPERATORS[type(op)](of(operand))
             case ast.BoolOp(op=op, values=operands):
@@ -199,6 +202,16 @@ class _Evaluation:
             return _COMPARISONS[type(op)](gap, 0.0, 0.0)
         changes = np.nan_to_num(abs(gap[1:] - gap[0]), posinf=0.0)
         return _COMPARISONS[type(op)](gap[0], changes.sum(axis=0), self.rounding @ changes)
+
+
+class _Trial(_Evaluation):
+    """A walk in which the variables are arrays, so that the constant parts stand out."""
+
+    def _result(self, value: ArrayLike) -> NDArray:
+        result = super()._result(value)
+        if result.ndim == 0 and np.isinf(result):
+            raise InputError("a part of it is infinite. Keep numbers and powers below 1e308.")
+        return result
 
 
 def _function(name: str, count: int) -> Callable[..., Any]:

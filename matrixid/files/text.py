@@ -46,6 +46,8 @@ def find_encoding(path: Path, notes: list[str], expected: Collection[str] = ()) 
         return encoding
     if encoding != "utf-8-sig" or start.startswith(codecs.BOM_UTF8):
         raise InputError(f"{path.name} is cut short or mixes encodings. Save it again as UTF-8.")
+    if line := _stray_byte(start):
+        raise InputError(f"{path.name}, line {line}: a byte is not UTF-8 like the rest. Retype it.")
     for page in _code_pages(start, expected):
         if _decodes(path, page):
             notes.append(f"{path.name} is not Unicode, and was read in the code page {page}.")
@@ -73,6 +75,16 @@ def _decodes(path: Path, encoding: str) -> bool:
     except UnicodeError:
         return False
     return True
+
+
+def _stray_byte(start: bytes) -> int | None:
+    """The line of the first bad byte, if the text has more UTF-8 letters than chance explains."""
+    text = start.decode(errors="replace")
+    bad = text.count("\ufffd")
+    good = len(text) - len(text.encode("ascii", "ignore")) - bad
+    return (
+        text.count("\n", 0, text.index("\ufffd")) + 1 if 0 < 2 * bad <= good and good > 3 else None
+    )
 
 
 def _code_pages(start: bytes, expected: Collection[str]) -> list[str]:

@@ -6,11 +6,13 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from matrixid.errors import InputError, suggest
 from matrixid.files.problem_file.schema import SCHEMA, Kind
+from matrixid.files.tables.numbers import is_number
 from matrixid.files.text import find_encoding
 
 MAX_BYTES = 2_000_000
@@ -119,7 +121,7 @@ def _check(section: Section, schema: dict[str, Any]) -> None:
         kinds = schema[key] if isinstance(schema[key], tuple) else (schema[key],)
         if not any(_fits(section, key, kind) for kind in kinds):
             wanted = " or ".join(_describe(key, kind) for kind in kinds)
-            quoted = isinstance(value, str) and "number" in wanted
+            quoted = isinstance(value, str) and "quotes" not in wanted and is_number(value)
             raise InputError(
                 f"{section.place(key)}: {key} cannot be {_shown(value)}. "
                 f"Give {wanted}{', without quotes' * quoted}."
@@ -160,10 +162,9 @@ def _unknown(key: str, schema: dict[str, Any]) -> str:
         for name, table in SCHEMA.items()
         if key in (table[0] if isinstance(table, list) else table)  # type: ignore[operator]
     ]
-    suggestion = suggest(key[:100], schema)
-    if homes and not suggestion.startswith("Did"):
+    if homes and not get_close_matches(key, schema, cutoff=0.8):
         return f"{key!r} does not belong here. Move it under {' or '.join(homes)}."
-    return f"there is no key {key[:60]!r}. {suggestion}"
+    return f"there is no key {key[:60]!r}. {suggest(key[:100], schema)}"
 
 
 def _line_of(keys: tuple[str | int, ...], text: str) -> int:

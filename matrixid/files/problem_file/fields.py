@@ -79,6 +79,8 @@ class Fields:
                 return self._function(samples(self.centres)) if in_cells else samples
             if not isinstance(given, str):
                 return float(given)
+            if given.strip().lower() == "data" and given not in self.arrays:
+                raise InputError('Only a value can come from the readings. Write "data" for it.')
             expression = self._parse(given)
             if self._uses_arrays(expression):
                 return self._function(self._in_cells(expression))

@@ -55,7 +55,7 @@ BOUNDARY = {
 SCHEMA = {
     "mesh": {
         "file": PATH,
-        "zones": NAME,
+        "zones": (NAME, Kind("a list of group names", _list(NAME.accepts))),
         "box": Kind("two corners such as [[0, 0], [1, 1]]", _list(POINT.accepts, 2)),
         "cells": (
             Kind("a count for each axis, such as [48, 48]", _list(COUNT.accepts, 2, 3)),

@@ -1,5 +1,6 @@
 """The tables that say how to identify: [coefficient], [penalty], [data] and [solver]."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,6 +56,9 @@ def _value(section: Section, key: str, mesh: Mesh | None, inputs: Inputs) -> Any
             return {_petsc_key(name, value): value for name, value in given.items()}
     if key == "bounds":
         return tuple(map(float, given))
+    if key in ("noise", "weight"):
+        with suppress(ValueError):  # a number in quotes
+            return float(given)
     if key == "max_iterations":
         return int(given)
     return float(given) if type(given) is int else given

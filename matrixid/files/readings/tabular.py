@@ -19,6 +19,7 @@ MAX_WELLS = 1_000_000
 _PLACEHOLDERS = (-999, -999.9, -999.25, -999.99, -9999, 9999, -9999.9, -99999, 99999, 1e30, -1e30)
 #: Symbols that stand for u only where no other column could.
 _SYMBOLS = ("T", "h", "H", "V", "p", "phi", "φ")
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 _VALUES = ("u", "sigma", "baseline")
 
 
@@ -43,6 +44,7 @@ def table_readings(
     for each in wide.values():
         _check_values(placed, each)
     _check_references(placed)
+    _check_last_row(placed, names)
     if "" in wide:
         return {name: _readings(placed, wide[""], rows) for name, rows in placed.by_experiment()}
     return {name: _readings(placed, each, slice(None)) for name, each in wide.items()}
@@ -165,6 +167,15 @@ def _placeholders(values: NDArray) -> NDArray:
     if marked.any() and len(rest := values[~marked & ~np.isnan(values)]) > 2:
         return marked & (abs(values - rest.mean()) > 3 * np.ptp(rest))
     return np.zeros_like(marked)
+
+
+def _check_last_row(placed: Placed, names: Collection[str]) -> None:
+    """Refuse a spreadsheet's row of totals, which would pass for one more experiment."""
+    labels, codes = placed.columns.names, placed.columns.codes
+    if len(labels) > 1 and (last := labels[codes[-1]]).casefold() in _SUMMARIES:
+        alone = codes == codes[-1]
+        if alone.sum() == 1 and match(last, names) is None:
+            placed.refuse(alone, placed.roles["experiment"], f"is {last!r}. Remove this summary.")
 
 
 def _check_references(placed: Placed) -> None:

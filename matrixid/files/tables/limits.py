@@ -18,7 +18,7 @@ def check_rows(rows: float, origin: str, bytes_each: float = ROW_BYTES, what: st
     if rows > (limit := min(MAX_ROWS, memory // bytes_each)):
         raise InputError(
             f"{origin} has about {rows:,.0f} {what}, but the limit is {limit:,.0f} with "
-            f"{memory / 1e9:.1f} GB of memory free. Thin the readings, or use a larger machine."
+            f"{memory / 1e9:.3g} GB of memory free. Thin the readings, or use a larger machine."
         )
 
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
+import orjson
 from numpy.typing import NDArray
 
 from matrixid.errors import InputError
@@ -63,6 +64,17 @@ def is_number(cell: str) -> bool:
         return False
 
 
+def _floats(cells: Sequence[str]) -> NDArray:
+    """orjson rounds as Python does and is many times faster, but knows fewer spellings."""
+    text = ",".join(cells).encode()
+    if not (letters := text.translate(None, b"0123456789.eE+-, ")).replace(b"nan", b""):
+        with suppress(orjson.JSONDecodeError):
+            parsed = orjson.loads(b"[%b]" % (text.replace(b"nan", b"null") if letters else text))
+            if len(parsed) == len(cells):
+                return np.array(parsed, dtype=float)
+    return np.array(cells, dtype=float)
+
+
 @dataclass
 class Numbers:
     """Converts the columns of one file, and remembers where it first met each decimal mark."""
@@ -75,7 +87,7 @@ class Numbers:
         if "_" not in joined and not ("," in joined and "." in joined):
             plain = [cell.replace(",", ".") for cell in cells] if "," in joined else cells
             with suppress(ValueError):
-                values = np.array(plain if all(plain) else [c or "nan" for c in plain], dtype=float)
+                values = _floats(plain if all(plain) else [cell or "nan" for cell in plain])
                 self._meet_marks(cells, lines, joined)
                 return values
         return np.array([self._one(*each, header) for each in zip(cells, lines, strict=True)])

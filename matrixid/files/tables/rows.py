@@ -68,7 +68,7 @@ class Rows:
     def from_cells(self, rows: Iterable[tuple[int, list[str]]]) -> Iterator[Block]:
         kept = []
         for line, cells in rows:
-            if not "".join(cells).strip(" \t-=_`+"):
+            if not "".join(cells).strip(" \t-=_`+:"):
                 continue
             if self._is_header(cells):
                 self.repeats.append(line)
@@ -97,7 +97,7 @@ class Rows:
         if delimiter == " ":
             lines = list(map(" ".join, map(str.split, lines)))
         text = "\n".join(["", *lines, ""])
-        oddities = ('"', *COMMENTS, "\x1a", "\ufeff")
+        oddities = '"#%/\x1a\ufeff'  # single characters are the quickest to look for
         if set(map(str.count, lines, repeat(delimiter))) != {self.width - 1}:
             return None
         if any(odd in text for odd in oddities) or re.search(r"\n[ \t;,|]*\n", text):

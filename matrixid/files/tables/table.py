@@ -51,7 +51,7 @@ class Table:
         for block_lines, cells in self.blocks(rows):
             count += len(block_lines)
             # What has been read no longer counts as free.
-            check_rows(count, self.origin, max(ROW_BYTES / 2, 24 * len(parts)))
+            check_rows(count, self.origin, max(ROW_BYTES / 2, 40 * len(parts)))
             lines.append(block_lines.astype(np.int32))
             for k, part in parts.items():
                 part.append(numbers.convert(cells[k], block_lines, self.headers[k].text))

@@ -10,7 +10,7 @@ from typing import Any
 from matrixid.errors import InputError, suggest
 from matrixid.files.tables.limits import check_rows
 
-_CELL_BYTES = 100
+_CELL_BYTES = 150
 _PLACE = re.compile(rb"""\br\s*=\s*["']([A-Za-z]{0,8})(\d{1,18})""")
 
 
