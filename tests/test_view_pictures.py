@@ -104,7 +104,7 @@ def test_only_poorly_determined_cells_fade():
     panel = pictures.components(Body(made_up())).rows[0][0]
     changed = (panel.colours() != replace(panel, determined=None).colours()).any(axis=1)
     assert changed[panel.determined < 0.2].all()
-    assert not changed[panel.determined >= 0.5].any()
+    assert not changed[panel.determined >= 0.3].any()
 
 
 def test_wells_and_sensors_are_marked_but_full_fields_are_not():

@@ -97,7 +97,7 @@ def test_the_answer_weighs_cells_by_their_size():
     )
     stored.points[:, 0] **= 4  # seven tenths of the cells now fill under a quarter of the body
     sentences = " ".join(answer.tensor(Body(stored)))
-    assert "typically 12, and from 3 to 12" in sentences
+    assert "typically 12, and between 3 and 12" in sentences
     assert "9 times easier" in sentences
     assert "mostly along y" in sentences
 

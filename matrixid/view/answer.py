@@ -26,14 +26,11 @@ def trust(body: Body) -> list[str]:
     """How far to rely on it."""
     sentences = fit(body.summary)
     if body.determined is not None and not body.summary["zones"]:
-        share = body.shares @ (body.determined >= POORLY_DETERMINED)
-        if share > 0.995:
-            sentences.append("The readings, more than the prior, determine Q throughout the body.")
-        else:
-            part = "no part" if share < 0.005 else f"{share:.0%}"
+        share = body.shares @ (body.determined < POORLY_DETERMINED)
+        if share >= 0.005:
             sentences.append(
-                f"The readings, more than the prior, determine Q in {part} of the body. "
-                "The pictures fade where they say little."
+                f"In {share:.0%} of the body the readings say little about the local detail of "
+                "Q, and the pictures fade there."
             )
     return sentences
 
@@ -50,8 +47,11 @@ def zones(summary: Summary) -> list[str]:
         f"Across {len(summary['zones'])} zones, {'Q' if isotropic else 'the mean of Q'} runs from "
         f"{number(low['mean'])} in “{low['name']}” to {number(high['mean'])} in “{high['name']}”."
     ]
+    if len(found) <= 3 and not isotropic:
+        sentences += [f"In “{zone['name']}”, the {_principal(zone)}" for zone in found]
     if tested := [zone["anisotropic"] for zone in found if zone["anisotropic"] is not None]:
-        sentences.append(f"Anisotropy is significant in {sum(tested) or 'none'} of them.")
+        some = "each" if sum(tested) == len(found) else sum(tested) or "none"
+        sentences.append(f"Anisotropy is significant in {some} of the zones.")
     return sentences
 
 
@@ -88,13 +88,15 @@ def _one_tensor(zone: Summary, isotropic: bool) -> list[str]:
     mean = number(zone["mean"]) + (f" (95% interval: {interval(within)})" if within else "")
     if isotropic:
         return [f"Q is {mean}."]
+    return [f"Q has a geometric mean of {mean}.", f"Its {_principal(zone)}", zone["statement"]]
+
+
+def _principal(zone: Summary) -> str:
     *larger, least = map(number, zone["principal"])
-    return [
-        f"Q has a geometric mean of {mean}.",
-        f"Its principal values are {', '.join(larger)} and {least}, with the largest "
-        f"{_along(zone['direction'])}.",
-        zone["statement"],
-    ]
+    return (
+        f"principal values are {', '.join(larger)} and {least}, "
+        f"with the largest {_along(zone['direction'])}."
+    )
 
 
 def _field(body: Body) -> list[str]:
@@ -104,8 +106,8 @@ def _field(body: Body) -> list[str]:
     else:
         least, most = body.mean.argmin(), body.mean.argmax()
         sentences = [
-            f"Q is typically {number(typical)}, and from {interval([low, high])} in nine tenths "
-            "of the body.",
+            f"Q is typically {number(typical)}, and between {number(low)} and {number(high)} "
+            "in 90% of the body.",
             f"It is lowest, {number(body.mean[least])}, near {_place(body, least)} and highest, "
             f"{number(body.mean[most])}, near {_place(body, most)}.",
         ]
@@ -126,7 +128,7 @@ def _anisotropy(body: Body) -> str:
         course = f"lies mostly {_along(vectors[:, -1].tolist())}"
     return (
         f"Flow is typically {number(typical, 2)} times easier in the best direction than in the "
-        f"worst, and over {number(high, 2)} times in a twentieth of the body. "
+        f"worst, and over {number(high, 2)} times in 5% of the body. "
         f"That direction {course}."
     )
 

@@ -9,8 +9,8 @@ from matrixid.view import surfaces
 from matrixid.view.scales import Scale
 from matrixid.view.surfaces import Surface
 
-#: Regions start to fade where `determined` falls below this.
-POORLY_DETERMINED = 0.5
+#: Below this value of `determined`, the readings say little. Colours fade within 0.1 of it.
+POORLY_DETERMINED = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,9 @@ class Panel:
         colours = self.scale.rgb(self.shown)
         if self.determined is None:
             return colours
-        fading = 0.7 * (1 - self.determined[self.surface.cells] / POORLY_DETERMINED).clip(0, 1)
+        fading = 0.7 * (0.5 + 5 * (POORLY_DETERMINED - self.determined[self.surface.cells])).clip(
+            0, 1
+        )
         return (colours + np.nan_to_num(fading)[:, None] * (225.0 - colours)).astype(np.uint8)
 
     def raised(self) -> "Panel":

@@ -97,7 +97,9 @@ def uncertainty(body: Body) -> Picture | None:
     names = ["q11"] if body.isotropic else [panel.title for panel in entries(body.surface, body.Q)]
     with np.errstate(divide="ignore", invalid="ignore"):
         spreads = {name: 100 * body.data[f"uncertainty_{name}"] / body.mean for name in names}
-    scale = scales.sequential(np.concatenate(list(spreads.values())), "magma_r")
+    low, high = scales.sequential(np.concatenate(list(spreads.values()))).limits
+    # A narrow scale would make a pattern of the estimate's own sampling noise.
+    scale = scales.between(low if high > scales.HIGH_CONTRAST * low else 0, high, "magma_r")
     panels = [
         Panel(f"uncertainty of {'q' if body.isotropic else name}, %", body.surface, values, scale)
         for name, values in spreads.items()
@@ -150,7 +152,7 @@ def _planes(body: Body) -> list[tuple[str, Surface]]:
 
 
 def _key(body: Body) -> str:
-    faded = body.determined is not None and (body.determined < 0.9 * POORLY_DETERMINED).any()
+    faded = body.determined is not None and (body.determined < POORLY_DETERMINED + 0.08).any()
     sentences = {
         "Three cuts through the body are shown.": body.dim == 3,
         "▽ wells or electrodes.": "wells" in body.marks,

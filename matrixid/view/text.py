@@ -25,12 +25,12 @@ def coordinate(value: float, length: float) -> str:
     return f"{round(value, decimals) + 0.0:.12g}".replace("-", "−")
 
 
-def interval(ends: Sequence[float | None] | None, digits: int = 3) -> str:
+def interval(ends: Sequence[float | None] | None) -> str:
     """With as many digits as it takes to tell the ends apart."""
     if not ends or ends[0] is None or ends[1] is None:
         return "undetermined"
-    while digits < 7 and number(ends[0], digits) == number(ends[1], digits) and ends[0] != ends[1]:
-        digits += 1
+    width, size = abs(ends[1] - ends[0]), max(abs(ends[0]), abs(ends[1]))
+    digits = min(max(math.ceil(math.log10(size / width)) + 1, 3), 7) if width else 3
     return f"{number(ends[0], digits)} to {number(ends[1], digits)}"
 
 

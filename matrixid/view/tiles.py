@@ -70,7 +70,7 @@ def _draw_flat(axes: Axes, panel: Panel, painted: NDArray) -> None:
             for tick, label in zip(ticks, axis.set_ticklabels(labels, rotation=90), strict=True):
                 label.set_verticalalignment("center" if tick > low + lengths[k] / 8 else "bottom")
         axis.set_label_text(surface.labels[k])
-        axis.labelpad = 0
+        axis.labelpad = 3 * k
     axes.set(xlim=surface.box[:, 0], ylim=surface.box[:, 1])
     axes.tick_params(length=2, pad=2)
 
@@ -148,7 +148,7 @@ def _draw_colour_bar(axes: Axes, panel: Panel) -> None:
         orientation="horizontal",
         extend=("neither", "min", "max", "both")[int(under) + 2 * int(over)],
     )
-    ticks = scale.ticks() or MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
+    ticks = scale.ticks() or MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
     ticks = [0 if abs(t) < margin and low <= 0 else t for t in ticks if low <= t <= high + margin]
     digits = next((n for n in range(3, 12) if len({number(t, n) for t in ticks}) == len(ticks)), 12)
     bar.set_ticks(ticks, labels=[number(tick, digits) for tick in ticks])

@@ -1,7 +1,7 @@
 """Fine sand, crossed by a winding gravel channel that carries water best along its course."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from matrixid.cli.demos.shapes import fibres
 
@@ -14,20 +14,23 @@ def truth(x: NDArray) -> NDArray:
 
 
 def layout() -> dict[str, dict]:
-    wells = np.array([(x, y) for y in (150, 350, 550) for x in (180, 390, 600, 810)])
-    grid = np.array([(x, y) for y in range(100, 601, 100) for x in range(128, 864, 105)])
-    sensors = grid + np.random.default_rng(0).integers(-15, 16, grid.shape)
-    names = [f"well {k + 1}" for k in range(len(wells))]
+    rows, columns = np.indices((4, 6)).reshape(2, -1)
+    scatter = np.random.default_rng(0).integers(-15, 16, (2, 24))
+    x, y = scatter + np.array([110 + 150 * columns, 120 + 150 * rows])
+    pumped = np.flatnonzero((rows + columns) % 2)
+    test, read = np.transpose([(k, other) for k in pumped for other in range(24) if other != k])
+    names = np.array([f"well {k + 1}" for k in range(24)])
     return {
-        "wells.csv": _table(names, wells, "rate", 0.01),
-        "readings.csv": _table(np.repeat(names, len(sensors)), np.tile(sensors, (12, 1)), "u", 1),
-    }
-
-
-def _table(names: ArrayLike, places: NDArray, column: str, value: float) -> dict:
-    return {
-        "experiment": names,
-        "x": places[:, 0],
-        "y": places[:, 1],
-        column: [value] * len(places),
+        "wells.csv": {
+            "experiment": names[pumped],
+            "x": x[pumped],
+            "y": y[pumped],
+            "rate": np.full(len(pumped), 0.01),
+        },
+        "readings.csv": {
+            "experiment": names[test],
+            "x": x[read],
+            "y": y[read],
+            "u": np.ones(len(read)),
+        },
     }
