@@ -102,11 +102,12 @@ def test_electrodes_are_vertices_however_they_are_rounded():
     assert np.linalg.norm(x - electrodes[:, None], axis=2).min(axis=1).max() < 1e-5
 
 
-def test_scattered_sensors_get_three_cells_between_them():
-    sensors = np.random.default_rng(0).random((200, 2))
-    domain = box(SQUARE, ONE, points=sensors)
+@pytest.mark.parametrize("shape", [(200, 2), pytest.param((150, 3), marks=pytest.mark.slow)])
+def test_scattered_sensors_get_three_cells_between_them(shape):
+    sensors = np.random.default_rng(0).random(shape)
+    domain = box(np.outer([0, 1], np.ones(shape[1])), ONE, points=sensors)
     assert (size_near(domain.mesh, sensors) < gaps(sensors) / 3).all()
-    assert count(domain) < 200 * len(sensors)
+    assert count(domain) < {2: 200, 3: 1000}[shape[1]] * len(sensors)
 
 
 def test_dense_readings_do_not_multiply_the_cells():

@@ -43,7 +43,9 @@ class Sizes:
         if not len(self._fine):
             return np.full(len(points), self.largest)
         distances, nearest = self._tree.query(points, k=range(1, min(8, len(self._fine)) + 1))
-        return (self._fine[nearest] + self.growth * distances).min(axis=1, initial=self.largest)
+        fine = self._fine[nearest]
+        beyond = np.maximum(distances - fine, 0)  # so the whole cell that holds a place is fine
+        return (fine + self.growth * beyond).min(axis=1, initial=self.largest)
 
     def including(self, places: NDArray, sizes: NDArray) -> "Sizes":
         return Sizes(self.largest, np.vstack([self.places, places]), np.append(self.sizes, sizes))
@@ -65,7 +67,7 @@ def sizes_near(wells: NDArray, sensors: NDArray, volume: float) -> tuple[NDArray
     if len(sparse := _merged(sparse)):
         gaps = KDTree(sparse).query(sparse, k=2)[0][:, 1].clip(max=0.1 if len(sparse) < 2 else 1)
         # A few points can afford far more than the three cells between them that all need.
-        cells_between = np.clip({2: 40, 3: 12}[dim] / np.sqrt(len(sparse)), 4.2, 10)
+        cells_between = np.clip({2: 40, 3: 12}[dim] / np.sqrt(len(sparse)), {2: 3.5, 3: 3.2}[dim], 10)
         places.append(sparse)
         sizes.append(gaps / cells_between)
     return np.concatenate(places), np.concatenate(sizes)
