@@ -1,10 +1,12 @@
 """Readings, sources, fixed values and tensors that come as mesh arrays, pixels or tables."""
 
 import io
+from itertools import count
 
 import numpy as np
 import pytest
 from inputs import DATA, SQUARE, at, lattice, loaded, refusal, rows, write_mesh
+from test_tables import workbook
 
 from matrixid.errors import InputError
 from matrixid.files.load import load_tensor
@@ -87,7 +89,9 @@ def test_image_file(tmp_path, kind, extent, origin):
         "  1.5  2\n  3  4.5\n",
         "Camera 7\nEmissivity;0,95\n\n1,5;2\n3;4,5\n",
         "1,5\t2\r\n3\t4,5\r\n",
+        workbook(frame=[["Camera 7"], [None, 1.5, 2], [None, 3, 4.5]]),
     ],
+    ids=count(),
 )
 def test_pixel_grid(tmp_path, frame):
     assert rows(loaded(tmp_path, SQUARE + FRAME, readings_csv=frame)) == {"e1": PIXELS}
@@ -104,6 +108,10 @@ def test_pixel_grids_from_numpy_and_pandas(tmp_path):
     framed = ",0,1,2\n0,5,7,7\n1,7,7,7\n2,7,7,9\n"
     values = loaded(tmp_path, SQUARE + FRAME, readings_csv=framed).experiments[0].readings.values
     assert values.tolist() == [5, *[7] * 7, 9]
+    masked = "nan,1,nan\nnan,2,nan\n"
+    assert len(rows(loaded(tmp_path, SQUARE + FRAME, readings_csv=masked))["e1"]) == 6
+    for shifted in (",1,\n,2,\n", "1,2\n,\n3,4\n", "Frame,1,2\n,3,4\n,5,6\n", "1,?,2\n3,4,5\n"):
+        assert "line" in refusal(tmp_path, SQUARE + FRAME, readings_csv=shifted)
     counted = "0,1,2,3\n" + "7,7,7,7\n" * 3
     assert "only counts" in refusal(tmp_path, SQUARE + FRAME, readings_csv=counted)
     assert "line 2" in refusal(tmp_path, SQUARE + FRAME, readings_csv="1,2,3\n4,5\n6,7,8\n")

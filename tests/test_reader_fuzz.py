@@ -105,7 +105,7 @@ def test_any_expression_gives_numbers_or_a_message(tokens):
     st.sampled_from([",.", ";.", ";,", "\t.", "\t,", " .", " ,", "|."]),
     st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
-    st.sampled_from(["", "Süd, x; y", "# x y u", "1 2 3"]),
+    st.sampled_from(["", "Süd, x; y", "# x y u", "1 2"]),
     st.sampled_from("eED"),
 )
 def test_any_dialect_gives_the_same_numbers(

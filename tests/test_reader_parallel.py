@@ -26,7 +26,8 @@ comm = MPI.COMM_WORLD
 
 def summed(part, mesh):
     if isinstance(part, Group):
-        return comm.allreduce(int((part.entities < mesh.topology.index_map(part.dim).size_local).sum()))
+        owned = mesh.topology.index_map(part.dim).size_local
+        return comm.allreduce(int((part.entities < owned).sum()))
     if isinstance(part, Function):
         owned = part.x.index_map.size_local
         x = part.function_space.tabulate_dof_coordinates()[:owned]
@@ -41,7 +42,8 @@ def describe(path):
     if not isinstance(first.readings, Function):
         write_readings(problem, copy := Path(path).with_name("copy.csv"))
         table = copy.read_text()
-    parts = [first.readings, first.source, *(p for b in problem.boundary for p in (b.where, b.value))]
+    parts = [first.readings, first.source]
+    parts += [part for each in problem.boundary for part in (each.where, each.value)]
     return [table, [summed(part, problem.mesh) for part in parts], problem.notes, problem.inputs]
 
 everyone = comm.gather([describe(path) for path in sys.argv[1:]])

@@ -73,6 +73,7 @@ ORDINARY = {
     "pandas index": edited(lambda k, row: [str(k - 1) if k else "", *row]),
     "unnamed index": edited(lambda k, row: [str(k), *row] if k else row).replace(",", " "),
     "extra columns": edited(lambda k, row: [*row, '"a,\n""b"""' if k else "remark"]),
+    "remarks left off": headed(HEADER + ",remark"),
     "constant z": edited(lambda k, row: [*row, "7" if k else "z"]),
     "Fortran": CLEAN.replace("-0.002", "-2.0D-03").replace("1200", "1.2d+3"),
     "minus sign": CLEAN.replace("-", "−"),
@@ -108,6 +109,8 @@ REFUSED = {
     "x,y,head,temperature\n0,0,1,2\n": "'head' and 'temperature' could each be u",
     "x,y,u,u\n0,0,1,2\n": "could each be u",
     "x,y,u\n0,0,1\n0,5,0,25,1,5\n": "line 3 has 6 cell(s)",
+    "x,y,u,sigma\n0,0,1,0.1\n0,1,0.1\n": "line 3 has 3 cell(s)",
+    "0,0,1\nx,y,u\n0,1,2\n": "line 1 looks like a row",
     "x y u\n0 0 1\n0 1\n": "line 3 has 2 cell(s)",
     "x,y,u\n0,0,1\n0,1,<0.5\n": "line 3: '<0.5' in column 'u' is not a number",
     "x,y,u\n0,0,1_0\n": "'1_0'",
@@ -156,7 +159,7 @@ def test_sheets_are_chosen_by_name_or_content(tmp_path):
 
 
 def test_missing_readings_keep_their_rows_and_lines(tmp_path):
-    table = "Title\nx,y,u\n0,0,\n\n0,1,NaN\n# 1,1,5\n1,0,#N/A\n1,1,0\n1,0.5\n"
+    table = "Title\nx,y,u\n0,0,\n\n0,1,NaN\n# 1,1,5\n1,0,#N/A\n1,1,0\n1,0.5,-\n"
     problem = loaded(tmp_path, readings_csv=table)
     readings = problem.experiments[0].readings
     np.testing.assert_array_equal(readings.values, [np.nan, np.nan, np.nan, 0, np.nan])

@@ -33,6 +33,9 @@ class Inputs:
             path = self.folder / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111
         return path, sheet or None
 
+    def has(self, given: str) -> bool:
+        return os.path.exists(self.locate(given)[0])  # noqa: PTH110
+
     def use(self, path: Path) -> Path:
         self.paths.append(require_file(path))
         return path

@@ -1,6 +1,6 @@
-"""Read the files of [data] on rank 0, and give each experiment its wells and readings."""
+"""Settle on rank 0 which experiments there are, and give each its wells and readings."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -8,17 +8,11 @@ import numpy as np
 
 from matrixid.errors import InputError, suggest
 from matrixid.files.inputs import Inputs
-from matrixid.files.meshes.formats import SUFFIXES
+from matrixid.files.problem_file.data_files import DataFiles, Given
 from matrixid.files.problem_file.document import Section
-from matrixid.files.readings.arrays import MeshArray, mesh_arrays
 from matrixid.files.readings.names import match
-from matrixid.files.readings.pixels import read_pixels
-from matrixid.files.readings.tabular import table_readings, table_wells
-from matrixid.files.tables.layout import NoHeaderError
-from matrixid.files.tables.table import MAX_NAMES, open_table
-from matrixid.problem import Readings, Well
-
-Given = Readings | MeshArray
+from matrixid.files.tables.table import MAX_NAMES
+from matrixid.problem import Well
 
 
 @dataclass
@@ -37,9 +31,8 @@ class DataReader:
     def __init__(self, document: Section, dim: int, inputs: Inputs, need_data: bool) -> None:
         self.data, self.sections = document.table("data"), document.tables("experiment")
         self.dim, self.inputs, self.need_data = dim, inputs, need_data
-        self.columns = self.data.get("columns", {})
+        self.files = DataFiles(self.data, dim, inputs, need_data)
         self.entries: dict[str, Entry] = {}
-        self._read: dict[tuple[str, tuple[str, ...]], tuple[Mapping[str, Given], bool]] = {}
 
     def read(self) -> list[Entry]:
         self._declare()
@@ -77,20 +70,19 @@ class DataReader:
         return Well(tuple(map(float, section["at"])), float(section["rate"]))
 
     def _add_wells(self) -> None:
-        path, sheet = self._locate(self.data, "wells")
-        notes, names = self.inputs.notes, self.entries
-        table = open_table(path, notes, sheet=sheet, columns=self.columns, role="rate", names=names)
-        found = table_wells(table, self.columns, self.dim, self.inputs)
-        declared = dict(self._adopt(found, list(self.entries), table.origin))
+        found, origin = self.files.wells(self.entries)
+        declared = dict(self._adopt(found, list(self.entries), origin))
         for name, wells in found.items():
             known = match(name, declared) if name else next(iter(declared), "")
-            entry = self.entries.setdefault(known or name, Entry(name, origin=table.origin))
+            entry = self.entries.setdefault(known or name, Entry(name, origin=origin))
             if any(well.at == other.at for well in entry.wells[:100] for other in wells):
-                notes.append(f"{entry.name!r} has two wells at one place. Their rates add up.")
+                self.inputs.notes.append(
+                    f"{entry.name!r} has two wells at one place. Their rates add up."
+                )
             entry.wells += wells
 
     def _add_shared(self, waiting: list[str], own: Collection[str]) -> None:
-        found, is_image = self._readings(self.data, "file", list(self.entries))
+        found, is_image = self.files.readings(self.data, "file", list(self.entries))
         if not found:
             return
         origin = Path(self.data["file"]).name
@@ -145,14 +137,11 @@ class DataReader:
         return section if section is not None and "data" in section else None
 
     def _add_own(self, entry: Entry, section: Section) -> None:
-        found, entry.is_image = self._readings(section, "data", list(self.entries))
+        found, entry.is_image = self.files.readings(section, "data", list(self.entries))
         name = match(entry.name, found)
-        if (
-            name is None
-            and len(found) == 1
-            and match(only := next(iter(found)), self.entries) is None
-        ):
-            name = only
+        if name is None and len(found) == 1:
+            (only,) = found
+            name = only if match(only, self.entries) is None else None
         if name is not None:
             entry.readings = found[name]
         elif found:
@@ -160,48 +149,6 @@ class DataReader:
                 f"{section.place('data')}: {section['data']} has no readings of {entry.name!r}. "
                 f"Name the experiment as the file does. {suggest(entry.name, found)}"
             )
-
-    def _readings(
-        self, section: Section, key: str, names: list[str]
-    ) -> tuple[Mapping[str, Given], bool]:
-        """A file's readings by experiment, and whether it is an image or a field."""
-        with section.blame(key):
-            if not self.need_data and not self.inputs.locate(section[key])[0].exists():
-                self.inputs.notes.append(f"There is no {section[key]} yet to take positions from.")
-                return {}, False
-        if (request := (section[key], tuple(names))) not in self._read:
-            self._read[request] = self._read_file(*self._locate(section, key), names)
-        return self._read[request]
-
-    def _read_file(
-        self, path: Path, sheet: str | None, names: list[str]
-    ) -> tuple[Mapping[str, Given], bool]:
-        columns, inputs, extent = self.columns, self.inputs, self.data.get("extent")
-        if path.suffix.lower() in SUFFIXES:
-            return mesh_arrays(path, names, columns, self.dim, inputs), True
-        try:
-            if path.suffix.lower() == ".npy":
-                raise NoHeaderError(
-                    f"{path.name} is a grid of pixels. Give its extent under [data]."
-                )
-            table = open_table(path, inputs.notes, sheet=sheet, columns=columns, names=names)
-        except NoHeaderError:
-            if extent is None:
-                raise
-            if self.dim != 2 or not np.diff(extent, axis=0).all():
-                raise InputError(
-                    f"{self.data.place('extent')}: a grid of pixels needs a 2D mesh, and two "
-                    "corners that differ in x and in y."
-                ) from None
-            return {"": read_pixels(path, sheet, extent, inputs.notes)}, True
-        named = [name for name in names if name]
-        found = table_readings(table, named, columns, self.dim, inputs, need_values=self.need_data)
-        return found, False
-
-    def _locate(self, section: Section, key: str) -> tuple[Path, str | None]:
-        with section.blame(key):
-            path, sheet = self.inputs.locate(section[key])
-            return self.inputs.use(path), sheet
 
     def _require_readings(self, entry: Entry) -> None:
         if entry.readings is not None and not np.isnan(entry.readings.values).all():

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from functools import lru_cache
 
 from matrixid.files.tables.headers import tidy
 
@@ -10,11 +11,19 @@ def match(name: str, known: Collection[str]) -> str | None:
     """The known name that this one means: the same, or else the only one spelt much like it."""
     if name in known:
         return name
-    for form in (tidy, _loose):
-        wanted = form(name)
-        if len(alike := [each for each in known if form(each) == wanted]) == 1:
+    for form, index in zip((tidy, _loose), _indices(tuple(known)), strict=True):
+        if len(alike := index.get(form(name), [])) == 1:
             return alike[0]
     return None
+
+
+@lru_cache(maxsize=4)
+def _indices(known: tuple[str, ...]) -> list[dict[str, list[str]]]:
+    indices: list[dict[str, list[str]]] = [{}, {}]
+    for name in known:
+        for form, index in zip((tidy, _loose), indices, strict=True):
+            index.setdefault(form(name), []).append(name)
+    return indices
 
 
 def _loose(name: str) -> str:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -21,12 +22,16 @@ class NoHeaderError(InputError):
 
 @dataclass(frozen=True)
 class Layout:
-    """A header, with its `cells` as written, and the number of the last line that it takes."""
+    """A header, with its `cells` as written, and the number of the last line that it takes.
+
+    `stray` is the number of a line above it that looks like a row, or 0.
+    """
 
     headers: list[Header]
     cells: list[str]
     line: int
     delimiter: str = ""
+    stray: int = 0
 
 
 def text_layout(lines: Sequence[str], columns: Mapping[str, str]) -> Layout | None:
@@ -100,7 +105,13 @@ def _layouts(
             headers, x = [Header("", ""), *headers], [x[0] + 1]
         first = rows[below[0]] if below else []
         fits = len(first) == len(headers) or (delimiter != " " and len(first) > x[0])
-        yield Layout(headers, cells, last + 1, delimiter), fits and is_number(first[x[0]])
+        above = (j for j in filled[: bisect_left(filled, k)][-3:] if len(rows[j]) == len(cells))
+        stray = next((j + 1 for j in above if _is_data(rows[j], x[0], y[0])), 0)
+        yield Layout(headers, cells, last + 1, delimiter, stray), fits and is_number(first[x[0]])
+
+
+def _is_data(row: list[str], x: int, y: int) -> bool:
+    return len(row) > x and is_number(row[x]) and is_number(row[y])
 
 
 def _are_units(row: list[str], width: int, x: int) -> bool:

@@ -39,13 +39,15 @@ def split(lines: Iterable[str], delimiter: str, strict: bool = False) -> Iterato
 
 @dataclass
 class Rows:
-    """The rows under a header, each brought to the header's width."""
+    """The rows under a header, each brought to the header's width. Each needs `needed` cells."""
 
     origin: str
     width: int
     delimiter: str
     header: Sequence[str] = ()
     starts_with_name: bool = False
+    needed: int = 0
+    blank: list[int] = field(default_factory=list)
     short: list[int] = field(default_factory=list)
     skipped: list[int] = field(default_factory=list)
     repeats: list[int] = field(default_factory=list)
@@ -69,8 +71,8 @@ class Rows:
         kept = []
         for line, cells in rows:
             if not "".join(cells).strip(" \t-=_`+:"):
-                continue
-            if self._is_header(cells):
+                self.blank += [line] * (len(cells) > 1 and not self.blank)
+            elif self._is_header(cells):
                 self.repeats.append(line)
             elif self._is_remark(cells) and len(self.footer) < MAX_FOOTER:
                 self.footer.append((line, cells))
@@ -164,6 +166,10 @@ class Rows:
                 "rows. Remove it, or start it with # to skip it. Experiments go in a column."
             )
 
+    @property
+    def _least(self) -> int:
+        return 0 if self.delimiter == "\t" else self.needed  # editors trim tabs from a line's end
+
     def _fit(self, line: int, cells: list[str]) -> list[str]:
         if len(cells) == self.width:
             return cells
@@ -173,7 +179,7 @@ class Rows:
             shifted = self.delimiter == " " or any(map(is_number, extra))
             if is_comment(extra[0]) or not shifted:
                 return cells[: self.width]
-        elif self.delimiter != " " and 2 * len(cells) >= self.width:
+        elif self.delimiter != " " and len(cells) >= max(self.width / 2, self._least):
             self.short.append(line)
             return cells + [""] * (self.width - len(cells))
         remedies = {

@@ -44,7 +44,13 @@ class Table:
     def read(self, numeric: Collection[int], label: int | None, notes: list[str]) -> Columns:
         """Read these columns as numbers, and the column `label` as names."""
         layout, numbers = self.layout, Numbers(self.origin)
-        rows = Rows(self.origin, len(self.headers), layout.delimiter, layout.cells, label == 0)
+        if layout.stray:
+            raise InputError(
+                f"{self.origin}, line {layout.stray} looks like a row, but stands above the "
+                "header. Move it down, or start it with # to skip it."
+            )
+        width, needed = len(self.headers), max([*numeric, label or 0]) + 1
+        rows = Rows(self.origin, width, layout.delimiter, layout.cells, label == 0, needed)
         parts: dict[int, list[NDArray]] = {k: [] for k in numeric}
         lines, codes, count = [], [np.empty(0, np.int16)], 0
         names: dict[str, int] = {}
