@@ -50,8 +50,7 @@ class Result(Solution):
         """
         stored = writing.gather(self)
         with agreed(self.problem.mesh.comm):
-            path = None if stored is None else view.show(stored, picture, truth=truth, file=file)
-        return path
+            return None if stored is None else view.show(stored, picture, truth=truth, file=file)
 
     def save(self, folder: Path | str, *, report: bool = True, truth: Any = None) -> None:
         """Write the result files and, unless `report` is false, the pictures and the report."""
