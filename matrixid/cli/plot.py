@@ -28,19 +28,18 @@ def plot(
 
     Opens a window where there is a display. Otherwise writes the pictures and the report into DIR.
     """
-    from matrixid.parallel import on_root
-
-    on_root(MPI.COMM_WORLD, lambda: _plot(folder, out, picture))
-
-
-def _plot(folder: Path, out: Path | None, picture: str) -> None:
+    # Loading PETSc is collective, so all ranks import although one draws.
     from matrixid import api, view
     from matrixid.files import results
+    from matrixid.parallel import on_root
 
-    stored = results.read(folder)
-    if out is None and view.has_display():
-        view.show(stored, picture)
-        return
-    for note in api.draw(stored, out or folder):
-        warn(note)
-    say_labelled([("Report", str((out or folder) / "report.html"))])
+    def draw() -> None:
+        stored = results.read(folder)
+        if out is None and view.has_display():
+            view.show(stored, picture)
+            return
+        for note in api.draw(stored, out or folder):
+            warn(note)
+        say_labelled([("Report", str((out or folder) / "report.html"))])
+
+    on_root(MPI.COMM_WORLD, draw)
