@@ -67,7 +67,8 @@ def sizes_near(wells: NDArray, sensors: NDArray, volume: float) -> tuple[NDArray
     if len(sparse := _merged(sparse)):
         gaps = KDTree(sparse).query(sparse, k=2)[0][:, 1].clip(max=0.1 if len(sparse) < 2 else 1)
         # A few points can afford far more than the three cells between them that all need.
-        cells_between = np.clip({2: 40, 3: 12}[dim] / np.sqrt(len(sparse)), {2: 3.5, 3: 3.2}[dim], 10)
+        fewest, budget = {2: (4, 40), 3: (3.2, 12)}[dim]
+        cells_between = np.clip(budget / np.sqrt(len(sparse)), fewest, 10)
         places.append(sparse)
         sizes.append(gaps / cells_between)
     return np.concatenate(places), np.concatenate(sizes)
