@@ -1,54 +1,19 @@
-"""The manual's commands and snippets run, and its links lead somewhere.
-
-Each page's bash, python and toml blocks run in order, in a folder that holds the plate demo's
-inputs. A toml block is checked as part of a problem file, and saved if its first line is a file
-name in a comment. `<!-- not tested: why -->` on the line above skips a block.
-"""
+"""The manual's commands and snippets run beside the plate demo's inputs, and its links hold."""
 
 import os
 import re
 import shutil
-import subprocess
 import sys
-import textwrap
 from pathlib import Path
 
 import pytest
+from manual import BLOCK, run_page
+from support import TESTS, run_python
 
 from matrixid.cli.demos import inputs
-from matrixid.files.problem_file.document import read_document
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^( *<!-- not tested: .*-->\n)? *```(\w*)\n((?s:.*?))^ *```", re.MULTILINE)
-# These set up a machine or a checkout, which a test must leave alone.
-SET_UP = re.compile(
-    r"^(\w+=\S* )*(sudo )?(\S*python\S* -m )?(\S*/)?"
-    r"(make|pip|venv|git|docker|conda|sbatch|apt|apt-get)\b.*$",
-    re.MULTILINE,
-)
-
-
-def blocks(text):
-    found = BLOCK.findall(text)
-    return [(language, textwrap.dedent(code)) for skip, language, code in found if not skip]
-
-
-def run_page(text):
-    namespace = {"__name__": "__main__"}
-    for language, code in blocks(text):
-        if language == "bash":
-            script = SET_UP.sub("", code.replace("\\\n", " "))
-            command = ["bash", "-e", "-o", "pipefail", "-c", script]
-            done = subprocess.run(command, capture_output=True, text=True, timeout=600)
-            assert done.returncode == 0, f"{code}\n{done.stdout}\n{done.stderr}"
-        elif language == "python":
-            exec(code, namespace)
-        elif language == "toml":
-            named = re.match(r"# ([\w-]+\.toml)\n", code)
-            path = Path(named[1] if named else "fragment.toml")
-            path.write_text(code, encoding="utf-8")
-            read_document(path, [])
 
 
 def anchors(page):
@@ -77,7 +42,8 @@ def scratch(plate, tmp_path, monkeypatch):
 @pytest.mark.usefixtures("scratch")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_page_runs(page):
-    run_page(page.read_text(encoding="utf-8"))
+    done = run_python(TESTS / "manual.py", page, timeout=900)
+    assert done.returncode == 0, done.stdout + done.stderr
 
 
 @pytest.mark.usefixtures("scratch")

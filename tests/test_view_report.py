@@ -109,7 +109,7 @@ def test_one_tensor_is_told_with_its_interval_and_direction():
     assert "<script" not in cell
 
 
-@pytest.mark.parametrize(("chi2", "verdict"), [(1.1, "about"), (4, "more than"), (0.2, "less")])
+@pytest.mark.parametrize(("chi2", "verdict"), [(1.1, "noise explains"), (4, "does not explain")])
 def test_the_fit_is_judged_against_the_stated_noise(chi2, verdict):
     assert verdict in answer.fit(made_up(n=1, chi2=chi2).summary)[0]
 

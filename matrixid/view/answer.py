@@ -67,13 +67,13 @@ def fit(summary: Summary) -> list[str]:
     )
     if summary["chi2"] is not None and summary["noise_stated"]:
         times = np.sqrt(summary["chi2"])
-        verdict = "more than" if times > 1.3 else "less than" if times < 0.7 else "about as much as"
-        sentence += f": {number(times, 2)} times the stated noise, so {verdict} noise would leave"
+        verdict = "does not explain" if times > 1.3 else "explains"
+        sentence += f". That is {times:.2f} times the stated noise, so noise {verdict} the misfit"
     sentences = [sentence + "."]
     if not summary["noise_stated"] and summary["noise"]:
         sentences.append(f"No noise was stated; it is estimated at {number(summary['noise'], 2)}.")
     if outliers := sum(each["outliers"] for each in fitted):
-        sentences.append(f"{count(outliers, 'outlier')} had less pull on the fit: see fit.csv.")
+        sentences.append(f"fit.csv marks {count(outliers, 'outlier')}.")
     if checked := summary["validation"]:
         sentences.append(
             f"It predicts {checked['left_out']} that were left out of the fit to within "
