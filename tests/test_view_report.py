@@ -109,9 +109,10 @@ def test_one_tensor_is_told_with_its_interval_and_direction():
     assert "<script" not in cell
 
 
-@pytest.mark.parametrize(("chi2", "verdict"), [(1.1, "noise explains"), (4, "does not explain")])
-def test_the_fit_is_judged_against_the_stated_noise(chi2, verdict):
-    assert verdict in answer.fit(made_up(n=1, chi2=chi2).summary)[0]
+def test_the_fit_is_judged_against_the_stated_noise():
+    good, poor = (answer.fit(made_up(n=1, chi2=chi2).summary)[0] for chi2 in (1, 4))
+    assert good.endswith("so noise explains the misfit.")
+    assert poor.endswith("2.00 times the stated noise.")
 
 
 def test_thinning_many_readings_keeps_the_worst():

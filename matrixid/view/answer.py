@@ -67,8 +67,8 @@ def fit(summary: Summary) -> list[str]:
     )
     if summary["chi2"] is not None and summary["noise_stated"]:
         times = np.sqrt(summary["chi2"])
-        verdict = "does not explain" if times > 1.3 else "explains"
-        sentence += f". That is {times:.2f} times the stated noise, so noise {verdict} the misfit"
+        sentence += f". That is {times:.2f} times the stated noise"
+        sentence += ", so noise explains the misfit" * bool(times < 1.1)
     sentences = [sentence + "."]
     if not summary["noise_stated"] and summary["noise"]:
         sentences.append(f"No noise was stated; it is estimated at {number(summary['noise'], 2)}.")
