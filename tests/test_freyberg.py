@@ -1,7 +1,6 @@
 """MODFLOW's heads for the Freyberg aquifer, posed from a problem file and fitted blind."""
 
 import numpy as np
-import pytest
 from inputs import write_mesh
 
 import matrixid
@@ -53,7 +52,6 @@ def fit(cells, folder, per):
     return np.sqrt(np.mean(errors**2)), np.sqrt(np.mean(residuals**2))
 
 
-@pytest.mark.slow
 def test_the_map_beats_a_uniform_fit(shared, tmp_path):
     source = shared / "data" / "freyberg_mf6" / "cells.csv"
     cells = np.genfromtxt(source, delimiter=",", names=True)

@@ -127,7 +127,7 @@ REFUSED = {
     '[[boundary]]\nvalue = "Data"': 'Write "data"',
     '[[experiment]]\nsource = "sqrt(-1)"': "is nan",
     "[[experiment]]\nwells = [{ at = [0, 0] }]": "(experiment 1, wells 1): rate is missing",
-    "[[experiment]]\nwells = [{ at = [0, 0, 0], rate = 1 }]": "Give 2 coordinates",
+    "[[experiment]]\nwells = [{ at = [0, 0, 1], rate = 1 }]": "Give 2 coordinates",
     "[[experiment]]\n[[experiment.boundary]]\nvalu = 1": "line 8 (experiment 1, boundary 1, valu)",
     TWO.replace('"b"', '"a"'): "line 9 (experiment 2, name): two experiments are named 'a'",
 }
@@ -163,7 +163,7 @@ def test_shapes_are_graded_toward_wells_and_sensors(tmp_path):
 
 
 def test_wells_define_experiments_and_add_to_declared_ones(tmp_path):
-    declared = "[[experiment]]\nname = 2\nsource = 1\nwells = [{ at = [0, 0], rate = 5 }]"
+    declared = "[[experiment]]\nname = 2\nsource = 1\nwells = [{ at = [0, 0, 0], rate = 5 }]"
     problem = loaded(
         tmp_path,
         f'{SQUARE}{DATA}wells = "wells.csv"\n{declared}',

@@ -45,7 +45,8 @@ SIGNS = [
 VALUES = ["0", "-1", "1e299", "1e-320", "inf", "true", "[]", "{}", "[[]]", '""', '"x"', '"data"']
 VALUES += ["[1, 2]", "[[1, 2], [3]]", "[{}]", "1979-05-27", '"1/0"', '"readings.csv"', "9" * 30]
 VALUES += ['{ file = "c.csv" }', '{ column = "x" }', '"c.csv"', '"."', '"x > 9"', "0x" + "f" * 5000]
-FLOATS = st.floats(-1e12, 1e12).filter(lambda value: abs(value) not in (999, 9999, 99999))
+# Values such as −9999 are refused as marks for no reading.
+FLOATS = st.floats(-1e12, 1e12).filter(lambda value: int(abs(value)) not in (999, 9999, 99999))
 
 
 @st.composite

@@ -46,8 +46,10 @@ def _load(path: Path, comm: MPI.Comm, need_data: bool) -> Problem:
     shape = document.table("mesh")
     domain = body.read_body(shape, inputs, comm) if body.body_kind(shape) == "file" else None
     dim = domain.mesh.geometry.dim if domain else body.shape_dimension(shape)
+    reader = DataReader(document, dim, domain.elevation if domain else 0.0, inputs, need_data)
     with agreed(comm):
-        entries = DataReader(document, dim, inputs, need_data).read() if comm.rank == 0 else []
+        entries = reader.read() if comm.rank == 0 else []
+    del reader  # it holds on to the rows
     domain = domain or body.build_shape(shape, entries, comm)
 
     fields = Fields(domain, inputs)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from math import isclose
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,10 @@ class Entry:
 
 
 class DataReader:
-    def __init__(self, document: Section, dim: int, inputs: Inputs, need_data: bool) -> None:
+    def __init__(
+        self, document: Section, dim: int, elevation: float, inputs: Inputs, need_data: bool
+    ) -> None:
+        self.elevation = elevation
         self.data, self.sections = document.table("data"), document.tables("experiment")
         self.dim, self.inputs, self.need_data = dim, inputs, need_data
         self.files = DataFiles(self.data, dim, inputs, need_data)
@@ -63,11 +67,14 @@ class DataReader:
             self.entries[name] = Entry(name, k, [self._well(w) for w in section.tables("wells")])
 
     def _well(self, section: Section) -> Well:
-        if len(section["at"]) != self.dim:
+        at = section["at"]
+        if self.dim == 2 and len(at) == 3 and isclose(at[2], self.elevation, rel_tol=1e-6):
+            at = at[:2]
+        if len(at) != self.dim:
             raise InputError(
                 f"{section.place('at')}: the mesh is {self.dim}D. Give {self.dim} coordinates."
             )
-        return Well(tuple(map(float, section["at"])), float(section["rate"]))
+        return Well(tuple(map(float, at)), float(section["rate"]))
 
     def _add_wells(self) -> None:
         found, origin = self.files.wells(self.entries)

@@ -80,8 +80,8 @@ class Rows:
                 self._refuse_footer()
                 kept.append((line, self._fit(line, cells)))
         if kept:
-            lines, cells = zip(*kept, strict=True)
-            yield np.array(lines), list(zip(*cells, strict=True))
+            lines, fitted = zip(*kept, strict=True)
+            yield np.array(lines), list(zip(*fitted, strict=True))
 
     def notes(self) -> Iterator[str]:
         for lines, what in (
