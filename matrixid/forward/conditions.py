@@ -14,6 +14,7 @@ from scipy import sparse
 
 from matrixid.errors import InputError, suggest
 from matrixid.forward import forms
+from matrixid.forward.compiling import compiled_form
 from matrixid.forward.fields import as_coefficient, at_points, at_vertices
 from matrixid.forward.grid import Grid
 from matrixid.parallel import agreed, largest, total
@@ -89,7 +90,7 @@ def assemble_source(grid: Grid, source: Field | ufl.Form, label: str) -> NDArray
     if not isinstance(source, ufl.Form):
         density = as_coefficient(grid, source, f"{label}: source")
         source = forms.load(density, ufl.TestFunction(grid.V))
-    elif [each.ufl_function_space() for each in source.arguments()] != [grid.V]:
+    elif [_space_of(each) for each in source.arguments()] != [_space_of(ufl.TestFunction(grid.V))]:
         raise InputError(f"{label}: the source's form must be linear in the mesh's P1 space.")
     return _vector(grid, source, label)
 
@@ -102,6 +103,11 @@ def find_group(groups: Sequence[Group], key: str | int, dim: int, label: str) ->
         names = ["all", *(each.name for each in groups)]
         raise InputError(f"{label}: the mesh has no group {key!r}. {suggest(str(key), names)}")
     return min(matches, key=lambda each: each.dim != dim - 1)
+
+
+def _space_of(argument: ufl.Argument) -> tuple:
+    """Two spaces of one element on one mesh number their unknowns alike, but are not equal."""
+    return argument.ufl_function_space().ufl_domain(), argument.ufl_element()
 
 
 def _is_zero(field: Field | None) -> bool:
@@ -164,7 +170,7 @@ def _exchange_form(grid: Grid, parts: list[tuple[Any, NDArray]], u: Any, v: Any)
 
 def _exchange_matrix(grid: Grid, form: ufl.Form, label: str) -> sparse.csr_array:
     size = grid.vertices.local
-    assembled = fem.assemble_matrix(fem.form(form))
+    assembled = fem.assemble_matrix(compiled_form(form))
     arrays = (assembled.data, assembled.indices, assembled.indptr)
     matrix = sparse.csr_array(arrays, (size, assembled.index_map(1).num_ghosts + size), copy=True)
     matrix.eliminate_zeros()
@@ -176,7 +182,7 @@ def _exchange_matrix(grid: Grid, form: ufl.Form, label: str) -> sparse.csr_array
 def _vector(grid: Grid, form: ufl.Form, label: str) -> NDArray:
     if form.empty():
         return np.zeros(grid.vertices.owned)
-    load = grid.vertices.collect(fem.assemble_vector(fem.form(form)).array.copy())
+    load = grid.vertices.collect(fem.assemble_vector(compiled_form(form)).array.copy())
     if largest(grid.comm, ~np.isfinite(load)) > 0:
         raise InputError(f"{label}: a source or flux is not finite. Make it finite everywhere.")
     return load

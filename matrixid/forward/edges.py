@@ -13,17 +13,18 @@ from matrixid.forward.grid import Grid
 
 
 class Edges:
-    """The edges of the owned cells. An edge between ranks has part of its conductance on each."""
+    """This rank's edges, ghosts included. Each carries the conductance of the owned cells only."""
 
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         self._pairs = np.triu_indices(grid.dim + 1, k=1)
-        a, b = (grid.corners[:, ends].astype(np.int64) for ends in self._pairs)
-        size = grid.vertices.local
-        keys, of_cell = np.unique(np.minimum(a, b) * size + np.maximum(a, b), return_inverse=True)
-        self.count = len(keys)
-        self.ends = np.column_stack(np.divmod(keys, max(size, 1))).astype(np.int32)
-        self._of_cell = of_cell.reshape(a.shape).astype(np.int32)
+        topology, size = grid.mesh.topology, grid.vertices.local
+        topology.create_connectivity(grid.dim, 1)
+        self.count = topology.index_map(1).size_local + topology.index_map(1).num_ghosts
+        self.ends = grid.entity_vertices(1, np.arange(self.count))
+        # A reference cell numbers its edges in the reverse order of their pairs of corners.
+        of_cell = topology.connectivity(grid.dim, 1).array.reshape(-1, len(self._pairs[0]))
+        self._of_cell = of_cell[: grid.cells.owned, ::-1]
         signs = np.tile([1.0, -1.0], self.count)
         starts = np.arange(0, len(signs) + 1, 2, dtype=np.int32)
         self._difference = sparse.csr_array((signs, self.ends.ravel(), starts), (self.count, size))
@@ -36,6 +37,11 @@ class Edges:
     def balance(self, flows: NDArray) -> NDArray:
         """The net flow out of each owned vertex. Collective."""
         return self.grid.vertices.collect(self._sum @ flows)
+
+    def at_ends(self, by_edge: NDArray) -> NDArray:
+        """Each owned vertex's sum over its edges: of conductances, A's diagonal. Collective."""
+        sums = np.bincount(self.ends.ravel(), np.repeat(by_edge, 2), self.grid.vertices.local)
+        return self.grid.vertices.collect(sums.astype(float))
 
     def conductances(self, frame: NDArray) -> sparse.csc_array:
         """The matrix from the cells' coordinates in this frame, flattened, to conductances."""

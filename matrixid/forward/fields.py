@@ -10,6 +10,7 @@ from dolfinx import fem
 from numpy.typing import NDArray
 
 from matrixid.errors import InputError
+from matrixid.forward.compiling import retried
 from matrixid.forward.grid import Grid, place
 from matrixid.forward.sampling import sample
 from matrixid.parallel import agreed
@@ -116,7 +117,7 @@ def _call(function: Any, points: NDArray) -> Any:
 
 def _evaluate(grid: Grid, expression: Any, nodes: NDArray, cells: NDArray, name: str) -> NDArray:
     _check_mesh(grid, expression, name)
-    compiled = fem.Expression(expression, nodes, comm=grid.comm)
+    compiled = retried(grid.comm, lambda: fem.Expression(expression, nodes, comm=grid.comm))
     values = compiled.eval(grid.mesh, cells.astype(np.int32))
     return values.reshape(len(cells), len(nodes), *expression.ufl_shape)
 

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, field
 from hashlib import sha256
+from weakref import WeakSet
 
 import numpy as np
 from dolfinx import fem
 from numpy.typing import NDArray
+from scipy import sparse
 
 from matrixid import tensors
 from matrixid.errors import InputError
@@ -13,7 +15,7 @@ from matrixid.forward.conditions import Conditions, assemble_conditions, assembl
 from matrixid.forward.edges import Edges, paired
 from matrixid.forward.grid import Grid, place
 from matrixid.forward.locate import Locator
-from matrixid.forward.pieces import find_pieces
+from matrixid.forward.pieces import Pieces
 from matrixid.forward.stiffness import Stiffness
 from matrixid.parallel import agreed, total
 from matrixid.problem import Problem
@@ -26,7 +28,7 @@ _IMBALANCE = 0.01
 class Family:
     """Experiments with the same matrix, which share its factorisation.
 
-    A `floating` body is insulated all round. `held` is where u is fixed, or one vertex of it.
+    A `floating` body is insulated all round. `held` is where u is fixed, or else a pin in each piece.
     """
 
     conditions: Conditions
@@ -52,8 +54,8 @@ class Model:
         self.masses = grid.add_at_corners(grid.volumes[:, None] / (grid.dim + 1))
         self._to_edges = self.edges.conductances(self.frame)
         self._to_cells = self._to_edges.T
-        self._pieces = find_pieces(self.edges)
-        self._stiffnesses: list[Stiffness] = []
+        self.pieces = Pieces(self.edges)
+        self._stiffnesses: WeakSet[Stiffness] = WeakSet()
 
         shape = grid.vertices.owned, len(self.labels)
         self.loads, self.values = np.zeros(shape), np.zeros(shape)
@@ -109,11 +111,14 @@ class Model:
         inside = self.conductance @ paired(differences, differences)
         return total(self.comm, inside + np.sum(states * self.exchange(states)))
 
-    def stiffness(self, family: Family, held: NDArray, pull: object = None) -> Stiffness:
+    def stiffness(
+        self, family: Family, held: NDArray, pull: sparse.csr_array | None = None
+    ) -> Stiffness:
         """A solver for the family's matrix that follows `set`."""
         exchange, options = family.conditions.exchange, self.problem.solver.petsc
-        self._stiffnesses.append(Stiffness(self.grid, self.Q, held, exchange, options, pull))
-        return self._stiffnesses[-1]
+        stiffness = Stiffness(self.grid, self.Q, held, exchange, options, pull)
+        self._stiffnesses.add(stiffness)
+        return stiffness
 
     def solver(self, family: Family) -> Stiffness:
         family.stiffness = family.stiffness or self.stiffness(family, family.held)
@@ -134,7 +139,7 @@ class Model:
         """u for the current Q, checked against the equation. A floating one has mean zero."""
         loads = self.loads - self.apply(self.values)
         if guess is not None and self.floating.any():
-            guess = guess - self.floating * total(self.comm, self._pin @ guess)
+            guess = guess - self.floating * self.pieces.means(guess, self.pieces.pins)
         states = self.values + self.solve(loads, None if guess is None else guess - self.values)
         free, residuals = ~self.fixed, self.loads - self.apply(states)
         missed, asked = total(self.comm, [(free * r**2).sum(axis=0) for r in (residuals, loads)])
@@ -144,12 +149,8 @@ class Model:
             if not (missed[k] <= allowed**2 * asked[k]).all():
                 raise solver.failure("its solution does not satisfy the equation")
         if self.floating.any():
-            states -= self.floating * total(self.comm, self.masses @ states) / self.grid.volume
+            states -= self.floating * self.pieces.means(states, self.masses)
         return states
-
-    @property
-    def _pin(self) -> NDArray:
-        return self.grid.vertices.global_indices()[: self.grid.vertices.owned] == 0
 
     def _assemble_experiments(self) -> list[Family]:
         assembled: dict[tuple, tuple[Conditions, Family]] = {}
@@ -178,17 +179,20 @@ class Model:
         anchored = conditions.fixed
         if (matrix := conditions.exchange_matrix) is not None:
             anchored = anchored | (self.grid.vertices.collect(matrix.diagonal()) > 0)
-        count, piece = self._pieces
-        loose = total(self.comm, np.bincount(piece[anchored], minlength=count)) == 0
+        loose = self.pieces.sums(anchored[:, None])[:, 0] == 0
+        if not loose.all():
+            self._refuse_pieces(loose, label)
+        floating = bool(loose.all())
+        return Family(conditions, floating, self.pieces.pins if floating else conditions.fixed)
+
+    def _refuse_pieces(self, loose: NDArray, label: str) -> None:
         with agreed(self.comm):
-            if count > 1 and loose[piece].any():
+            if (here := loose[self.pieces.of_vertex]).any():
                 raise InputError(
-                    f"{label}: the mesh has {count} disconnected pieces, and nothing pins down u "
-                    f"in the one at {place(self.grid.x[loose[piece].argmax()])}. Join the pieces, "
-                    "remove this one, or give it a value or transfer boundary."
+                    f"{label}: the mesh has {self.pieces.count} disconnected pieces, and nothing "
+                    f"pins down u in the one at {place(self.grid.x[here.argmax()])}. Join the "
+                    "pieces, remove this one, or give it a value or transfer boundary."
                 )
-        floating = bool(loose.any())
-        return Family(conditions, floating, self._pin if floating else conditions.fixed)
 
     def _add_wells(self) -> None:
         experiments, dim = self.problem.experiments, self.grid.dim
@@ -217,12 +221,18 @@ class Model:
         np.add.at(self.loads, (rows[well, corner], columns[well]), shares)
 
     def _balance(self) -> None:
-        net, gross = total(self.comm, [self.loads.sum(axis=0), abs(self.loads).sum(axis=0)])
+        if not self.floating.any():
+            return
+        net, gross = self.pieces.sums(self.loads), self.pieces.sums(abs(self.loads))
         for k in np.flatnonzero(self.floating):
-            if abs(net[k]) > _IMBALANCE * gross[k]:
+            unbalanced = abs(net[:, k]) > _IMBALANCE * gross[:, k]
+            if self.pieces.count > 1:
+                self._refuse_pieces(unbalanced | (gross[:, k] == 0), self.labels[k])
+            elif unbalanced[0]:
                 raise InputError(
                     f"{self.labels[k]}: the body is insulated, but its sources, wells and fluxes "
-                    f"sum to {net[k]:.4g}, so there is no steady state. Make them balance, or "
+                    f"sum to {net[0, k]:.4g}, so there is no steady state. Make them balance, or "
                     "give a boundary with a value or transfer."
                 )
-            self.loads[:, k] -= net[k] * self.masses / self.grid.volume
+        densities = self.pieces.means(self.loads / self.masses[:, None], self.masses)
+        self.loads -= self.floating * densities * self.masses[:, None]

@@ -43,13 +43,26 @@ class Observations:
         """Each experiment's sum of the values, or its number of readings. Collective."""
         return total(self.comm, np.bincount(self.experiment, values, len(self.surveys)))
 
+    def levels(self, residuals: NDArray, weights: NDArray) -> NDArray:
+        """By piece and experiment, the constant that a floating body's residuals call for.
+
+        Collective.
+        """
+        shape = self.model.pieces.count, len(self.surveys)
+        if self._floats is None:
+            return np.zeros(shape)
+        size = shape[0] * shape[1]
+        sums = [
+            np.bincount(self._floats, each, size + 1) for each in (weights * residuals, weights)
+        ]
+        sums, weights = total(self.comm, sums)[:, :size]
+        return (sums / np.maximum(weights, 1e-300)).reshape(shape)
+
     def offsets(self, residuals: NDArray, weights: NDArray) -> NDArray | float:
-        """The constant that best explains each floating experiment's residuals. Collective."""
-        if self._shifting is None:
+        """What `levels` adds to each reading. Collective."""
+        if self._floats is None:
             return 0.0
-        weights = weights * self._shifting
-        means = self.sums(weights * residuals) / np.maximum(self.sums(weights), 1e-300)
-        return means[self.experiment] * self._shifting
+        return np.append(self.levels(residuals, weights), 0)[self._floats]
 
     def normal_matrix(self, k: int, weights: NDArray) -> sparse.csr_array:
         """This rank's rows of Bᵀ W B for one experiment. Collective."""
@@ -63,10 +76,16 @@ class Observations:
         return sparse.csr_array((values, columns, starts), (vertices.owned, rows.shape[1]))
 
     @cached_property
-    def _shifting(self) -> NDArray | None:
-        """The absolute readings of floating bodies, if any rank has some."""
-        shifting = self.model.floating[self.experiment] & ~self.joined("differential")
-        return shifting if total(self.comm, shifting.sum()) else None
+    def _floats(self) -> NDArray | None:
+        """Each reading's index in the flattened levels, or one past their end if it has none."""
+        model, width = self.model, len(self.surveys)
+        shifting = model.floating[self.experiment] & ~self.joined("differential")
+        if not total(self.comm, shifting.sum()):
+            return None
+        pieces = np.rint(self.of(np.repeat(model.pieces.of_vertex[:, None], width, axis=1)))
+        return np.where(
+            shifting, pieces * width + self.experiment, model.pieces.count * width
+        ).astype(int)
 
     @cached_property
     def _operator(self) -> Operator:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matrixid.errors import InputError
-from matrixid.forward.grid import place
+from matrixid.forward.grid import Grid, place
 from matrixid.forward.observations import Observations
 from matrixid.forward.stiffness import Stiffness
 from matrixid.parallel import agreed, total
@@ -13,13 +13,17 @@ from matrixid.parallel import agreed, total
 _BRIDGING = 1e-4
 
 
-def reconstruct(observations: Observations, values: NDArray, used: NDArray) -> NDArray:
+def reconstruct(observations: Observations, values: NDArray, weights: NDArray) -> NDArray:
     """The fields nearest to these readings, extended by least energy with Q = I. Collective.
 
     Fields read at all the vertices are returned as they are, whatever the boundary values.
     """
     model, grid = observations.model, observations.model.grid
-    sums, counts = observations.back(np.where(used, values, 0)), observations.back(used * 1.0)
+    used = weights > 0
+    means = observations.sums(weights) / observations.sums(used).clip(1)
+    weights = weights / np.where(used, means[observations.experiment], 1)
+    values = np.where(used, values, 0)
+    sums, counts = observations.back(weights * values), observations.back(weights)
     fields = sums / np.where(counts > 0, counts, 1)
     known = model.fixed & ~np.isnan(model.values)
     fields = np.where(known & (counts == 0), model.values, fields)
@@ -34,13 +38,57 @@ def reconstruct(observations: Observations, values: NDArray, used: NDArray) -> N
         if surveys[k].on_vertices:
             held, pull = known[:, k] | (counts[:, k] > 0), None
         else:
-            held, pull = known[:, k], observations.normal_matrix(k, used * 1.0)
+            held, pull = known[:, k], observations.normal_matrix(k, weights)
             fields[:, k] = np.where(held, model.values[:, k], 0)
         flows = model.conductance[:, None] * model.edges.differences(fields[:, [k]])
-        unexplained = np.where(used, values - observations.of(fields), 0)
+        unexplained = weights * (values - observations.of(fields))
         loads = observations.back(unexplained)[:, [k]] - model.edges.balance(flows)
         fields[:, [k]] += Stiffness(grid, model.Q, held, pull=pull).solve(loads)
     return fields
+
+
+def bulges(observations: Observations, values: NDArray, used: NDArray) -> NDArray | float:
+    """How far a full field bulges beyond its P1 interpolant at each reading. Collective.
+
+    States are most accurate at the vertices. Between them, readings differ from the interpolant
+    by ½ Σ hat · ∇u(vertex) · (x − vertex), with one sign over whole regions, which would bias Q.
+    """
+    between = np.array([each.full and not each.on_vertices for each in observations.surveys])
+    if not between.any():
+        return 0.0
+    grid = observations.model.grid
+    slopes = _vertex_gradients(
+        grid, reconstruct(observations, values, used & between[observations.experiment])
+    )
+    x, points = grid.x[: grid.vertices.owned] - grid.low, observations.joined("points") - grid.low
+    bulge = sum(
+        points[:, axis] * observations.of(slopes[:, axis])
+        - observations.of(x[:, [axis]] * slopes[:, axis])
+        for axis in range(grid.dim)
+    )
+    return np.where(used & between[observations.experiment], bulge / 2, 0)
+
+
+def _vertex_gradients(grid: Grid, fields: NDArray) -> NDArray:
+    """The mean over the cells around each vertex, corrected where they lie to one side of it."""
+
+    def around(values: NDArray) -> NDArray:
+        columns = values.reshape(len(values), int(np.prod(values.shape[1:]))).T
+        sums = np.column_stack(
+            [grid.add_at_corners((grid.volumes * each)[:, None]) for each in columns]
+        )
+        return (sums / grid.add_at_corners(grid.volumes[:, None])[:, None]).reshape(
+            -1, *values.shape[1:]
+        )
+
+    offsets = around(grid.centres - grid.low) - (grid.x[: grid.vertices.owned] - grid.low)
+    gradients = means = around(grid.gradients(fields))
+    for _ in range(3):
+        hessians = (around(grid.gradients(gradients[:, axis])) for axis in range(grid.dim))
+        gradients = means - np.stack(
+            [np.einsum("vj,vjk->vk", offsets, each) for each in hessians], axis=1
+        )
+    return gradients
 
 
 def check_boundary_readings(observations: Observations) -> NDArray:
@@ -65,5 +113,6 @@ def take_boundary_values(observations: Observations) -> None:
     if len(check_boundary_readings(observations)):
         model = observations.model
         absolute = observations.usable & ~observations.joined("differential")
-        fields = reconstruct(observations, observations.value, absolute)
+        values = observations.value - bulges(observations, observations.value, absolute)
+        fields = reconstruct(observations, values, absolute)
         model.values = np.where(np.isnan(model.values), fields, model.values)

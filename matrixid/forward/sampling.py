@@ -8,6 +8,7 @@ from dolfinx import fem
 from numpy.typing import NDArray
 
 from matrixid.errors import InputError
+from matrixid.forward.compiling import retried
 from matrixid.forward.grid import Grid
 from matrixid.forward.locate import Locator
 
@@ -33,7 +34,8 @@ def sample(field: Any, points: NDArray, locator: Locator | None = None) -> NDArr
         basix.ElementFamily.P, grid.mesh.basix_cell(), min(degree, 2), discontinuous=True
     )
     cells = np.arange(grid.cells.owned, dtype=np.int32)
-    nodal = fem.Expression(field, element.points, comm=grid.comm).eval(grid.mesh, cells)
+    compiled = retried(grid.comm, lambda: fem.Expression(field, element.points, comm=grid.comm))
+    nodal = compiled.eval(grid.mesh, cells)
     nodal = nodal.reshape(len(cells), element.dim, *field.ufl_shape)
     shapes = element.tabulate(0, np.ascontiguousarray(located.weights[:, 1:]))[0, :, :, 0]
     values = np.einsum("pn,pn...->p...", shapes, grid.cells.fetch(nodal, located.cell))

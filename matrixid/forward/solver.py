@@ -64,13 +64,21 @@ class LinearSolver:
         self.tolerance = self._ksp.getTolerances()[0]
         self._blockwise = self.direct and options.get("pc_factor_mat_solver_type") == "mumps"
 
-    def solve(self, loads: NDArray, guess: NDArray | None = None, rtol: float = 0.0) -> NDArray:
-        """Solve for each column. An iterative solver starts at `guess` and may stop at `rtol`."""
-        if not self._configured:  # Packages and smoothers read their options on first use.
+    @property
+    def preconditioner(self) -> PETSc.PC:
+        return self._ksp.getPC()
+
+    def set_up(self) -> None:
+        """Packages and smoothers read their options on first use."""
+        if not self._configured:
             with self._options_set():
                 self._ksp.setUp()
                 self._ksp.setUpOnBlocks()
             self._configured = True
+
+    def solve(self, loads: NDArray, guess: NDArray | None = None, rtol: float = 0.0) -> NDArray:
+        """Solve for each column. An iterative solver starts at `guess` and may stop at `rtol`."""
+        self.set_up()
         if self._blockwise and loads.shape[1] > 1:
             return self._solve_block(loads)
         if not self.direct:

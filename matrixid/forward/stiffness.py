@@ -12,6 +12,7 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from matrixid.forward import forms
+from matrixid.forward.compiling import compiled_form
 from matrixid.forward.grid import Grid
 from matrixid.forward.matrices import to_petsc
 from matrixid.forward.solver import LinearSolver, state_options
@@ -35,7 +36,7 @@ class Stiffness:
     ) -> None:
         self.grid, self.fixed = grid, np.flatnonzero(fixed)
         form = forms.stiffness(Q, ufl.TrialFunction(grid.V), ufl.TestFunction(grid.V))
-        self._form = fem.form(form if exchange is None else form + exchange)
+        self._form = compiled_form(form if exchange is None else form + exchange)
         dofs = np.flatnonzero(grid.vertices.spread(fixed)).astype(np.int32)
         self._condition = fem.dirichletbc(np.float64(0), dofs, grid.V)
         self.matrix = dolfinx.fem.petsc.create_matrix(self._form)

@@ -52,6 +52,11 @@ def before_solving(
             "constant, and an offset is fitted to each one's readings. A boundary with a known "
             "value would remove it."
         )
+    if model.floating.any() and model.pieces.count > 1:
+        warnings.append(
+            f"The mesh has {model.pieces.count} disconnected pieces, and nothing pins down u in "
+            "them, so each has an offset of its own. Join them if they should touch."
+        )
     if coefficient.per != "cell":
         if unknowns > (count := total(model.comm, observations.usable.sum())):
             warnings.append(

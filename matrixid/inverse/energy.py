@@ -1,6 +1,4 @@
-"""The paper's energy misfit of full fields, and its relaxation for noisy ones."""
-
-from hashlib import sha256
+"""The paper's energy misfit of full fields."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,8 +7,6 @@ from matrixid import tensors
 from matrixid.forward import random
 from matrixid.forward.edges import paired
 from matrixid.forward.model import Model
-from matrixid.forward.stiffness import Stiffness
-from matrixid.inverse.evidence import Evidence
 from matrixid.inverse.misfit import STEERING, Misfit
 from matrixid.parallel import total
 
@@ -64,55 +60,3 @@ class Energy(Misfit):
             flux = random.signs(random.mix(k, grid.keys), seed, grid.dim)
             loads[:, k] += grid.add_at_corners(np.einsum("nij,nj->ni", slopes, flux))
         return model.solve(loads, rtol=STEERING)
-
-
-class Relaxed(Energy):
-    """Σ min over z of (z − u)ᵀ A (z − u) / `slack` + |(B z − d) / sigma|².
-
-    Noise goes into the second term, so it is never differentiated.
-    """
-
-    kind = "relaxed"  # type: ignore[assignment]
-
-    def __init__(self, evidence: Evidence, slack: float, signal: float) -> None:
-        model = evidence.observations.model
-        Misfit.__init__(self, model)
-        self.evidence, self.observations = evidence, evidence.observations
-        self.unit, self.signal, self.count = 1 / slack, signal / slack, evidence.count
-        self._errors = np.zeros_like(model.loads)
-        self._ties: dict[tuple, tuple[Stiffness, list[int]]] = {}
-        read = self.observations.sums(evidence.weights) > 0
-        for family in model.families:
-            for k in (k for k in family.columns if read[k]):
-                pull = self.observations.normal_matrix(k, slack * evidence.weights)
-                digest = sha256(pull.indices.tobytes() + pull.data.astype(np.float32).tobytes())
-                key = family, *self.comm.allgather(digest.digest())
-                if key not in self._ties:
-                    self._ties[key] = model.stiffness(family, family.conditions.fixed, pull), []
-                self._ties[key][1].append(k)
-
-    def sample(self, seed: int) -> NDArray:
-        readings = self.observations.of(self._rough_fields(seed)) / np.sqrt(self.unit)
-        errors = self._reconcile(readings + self.evidence.noise(seed), rtol=STEERING)
-        return np.sqrt(2) * self.unit * self._against_states(errors)
-
-    def _value(self) -> float:
-        residuals = self.evidence.values - self.observations.of(self.states)
-        residuals -= self.observations.offsets(residuals, self.evidence.weights)
-        self._errors = self._reconcile(residuals, self._errors)
-        left = residuals - self.observations.of(self._errors)
-        squares = total(self.comm, self.evidence.weights @ left**2)
-        return self.unit * self.model.energy(self._errors) + squares
-
-    def _weigh(self, changes: NDArray, rtol: float = STEERING) -> NDArray:
-        return self.unit * self._reconcile(self.observations.of(changes), rtol=rtol)
-
-    def _reconcile(
-        self, residuals: NDArray, guess: NDArray | None = None, rtol: float = 0
-    ) -> NDArray:
-        """z − u for these residuals of the readings."""
-        loads = self.observations.back(self.evidence.weights * residuals) / self.unit
-        errors = np.zeros_like(loads)
-        for tie, k in self._ties.values():
-            errors[:, k] = tie.solve(loads[:, k], None if guess is None else guess[:, k], rtol)
-        return errors

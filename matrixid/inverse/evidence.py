@@ -13,11 +13,15 @@ from matrixid.parallel import total
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """`weights` are 1 / sigma², and 0 for a reading that is not used. All calls are collective."""
+    """`weights` are 1 / sigma², and 0 for a reading that is not used. All calls are collective.
+
+    `independent` counts the values that are, where that is fewer than the readings.
+    """
 
     observations: Observations
     values: NDArray
     weights: NDArray
+    independent: float | None = None
 
     @property
     def used(self) -> NDArray:
@@ -27,9 +31,16 @@ class Evidence:
     def count(self) -> float:
         """The number of readings, less the offsets that are fitted to them."""
         observations = self.observations
-        shifted = observations.offsets(np.ones_like(self.values), self.weights) * self.used
-        offsets = (observations.sums(shifted) > 0).sum()
-        return total(observations.comm, self.used.sum()) - offsets
+        offsets = (observations.levels(np.ones_like(self.values), self.weights) > 0).sum()
+        return (self.independent or total(observations.comm, self.used.sum())) - offsets
+
+    def nearest(self, fields: NDArray) -> "Evidence":
+        """Readings denser than the vertices, without the scatter that no P1 field could follow."""
+        observations = self.observations
+        covered = total(observations.comm, (observations.back(self.weights) > 0).sum())
+        if covered >= total(observations.comm, self.used.sum()):
+            return self
+        return Evidence(observations, observations.of(fields) * self.used, self.weights, covered)
 
     @cached_property
     def keys(self) -> NDArray:
@@ -41,6 +52,15 @@ class Evidence:
         # An irrational scale keeps round numbers away from where rounding could go either way.
         columns = (np.nan_to_num(each) * 1e3 * np.pi for each in (*places.T, self.values / spread))
         return random.mix(observations.experiment, *(np.rint(each).astype(int) for each in columns))
+
+    @cached_property
+    def precisions(self) -> NDArray:
+        """The weight at each vertex in an average experiment. That of sensors is spread evenly."""
+        observations, model = self.observations, self.observations.model
+        if observations.full:
+            return observations.back(self.weights).mean(axis=1)
+        density = total(model.comm, self.weights.sum()) / model.grid.volume / len(model.labels)
+        return density * model.masses
 
     def noise(self, seed: int) -> NDArray:
         """Random errors of the readings' standard deviations."""

@@ -15,43 +15,30 @@ _DENSE_LIMIT = 250
 class Hessian:
     """The Hessian at the objective's point, as of the last `update`. All calls are collective.
 
-    A few zones have it as a dense matrix. Otherwise conjugate gradients solve with it, and a
-    multiple of the misfit's cell-local bound, plus the penalty, preconditions them.
+    A few zones have it as a dense matrix. Otherwise conjugate gradients solve with it.
     """
 
     def __init__(self, objective: Objective, dense_limit: int = _DENSE_LIMIT) -> None:
         self.objective, self.unknowns = objective, objective.unknowns
         self.dense = bool(self.unknowns.zones) and self.unknowns.count <= dense_limit
-        self._preconditioner = Preconditioner(objective.penalty)
-        self._share = 0.5 * objective.misfit.unit
+        self._preconditioner = Preconditioner(objective)
 
-    def linearise(self, like: NDArray | None = None, gaussian: bool = False) -> None:
-        """Take the curvature at the objective's point, for solutions `like` this direction."""
-        objective, unknowns = self.objective, self.unknowns
-        objective.penalty.linearise(objective.x, gaussian)
+    def linearise(self, gaussian: bool = False) -> None:
+        """Take the curvature at the objective's point."""
+        self.objective.penalty.linearise(self.objective.x, gaussian)
         if self.dense:
-            self._misfit_matrix = self._formed(objective.misfit_curvature)
-            index = np.arange(unknowns.shape[0])
-            blocks = self._misfit_matrix.reshape(*unknowns.shape, *unknowns.shape)
-            self.local = blocks[index, :, index]
-            return
-        if objective.misfit.sparse and objective.weight:
-            self.local = np.zeros((*unknowns.shape, unknowns.shape[1]))
-            return
-        self.local = objective.local_curvature()
-        if like is None and objective.misfit.kind == "least squares":
-            like = unknowns.level_gradient(objective.x) / unknowns.volumes[:, None]
-        if like is not None and (bound := unknowns.dot(like, tensors.times(self.local, like))) > 0:
-            self._share = abs(unknowns.dot(like, objective.misfit_curvature(like))) / bound
-        self.local *= self._share
+            self._misfit_matrix = self._formed(self.objective.misfit_curvature)
+        else:
+            self._preconditioner.linearise()
 
     def stiffness(self) -> NDArray:
         """A curvature for each row, about its diagonal's."""
-        penalty, width = self.objective.penalty, self.unknowns.shape[1]
-        links = penalty.links
-        links = np.trace(links, axis1=2, axis2=3) / width if links.ndim == 4 else links
-        own = 2 * self.objective.weight * (penalty.masses + links.sum(axis=1))
-        return np.maximum(np.trace(self.local, axis1=1, axis2=2) / width + own, 1e-300)
+        stiffness = self.objective.weight * self.objective.penalty.diagonal()
+        if self.dense:
+            stiffness += self._misfit_matrix.diagonal().reshape(self.unknowns.shape).mean(axis=1)
+        elif (local := self._preconditioner.local) is not None:
+            stiffness += np.diagonal(local, axis1=1, axis2=2).mean(axis=1)
+        return np.maximum(stiffness, 1e-300)
 
     def update(self, blocks: NDArray | None = None, with_misfit: bool = True) -> None:
         """Prepare to solve, with a block added for each row."""
@@ -62,8 +49,7 @@ class Hessian:
             self._matrix = (matrix + matrix.T) / 2
             self._inverse = self._inverted()
             return
-        local = self.local * with_misfit
-        self._preconditioner.update(objective.weight, local if blocks is None else local + blocks)
+        self._preconditioner.update(blocks, with_misfit)
         if objective.level is not None:
             normal = self.unknowns.level_gradient(objective.x)
             image = self._preconditioner(normal)
@@ -90,6 +76,7 @@ class Hessian:
             relative,
             absolute,
             None if guess is None else guess.reshape(flat),
+            minorant=self._preconditioner.local is None,
         )
         return solutions.reshape(loads.shape), iterations
 

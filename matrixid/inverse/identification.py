@@ -4,10 +4,11 @@ from collections.abc import Callable
 from time import perf_counter
 
 import numpy as np
+from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from matrixid.forward.reconstruction import take_boundary_values
-from matrixid.inverse import candour
+from matrixid.inverse import candour, theory
 from matrixid.inverse.posing import Posed
 from matrixid.inverse.records import Progress, Snapshot, Solution
 from matrixid.inverse.residuals import Residuals
@@ -51,15 +52,17 @@ def identify(
     covariance = deviation = determined = None
     warnings = [*review.warnings, *candour.on_directions(objective)]
     if uncertainty:
-        posterior = Posterior(objective, driver.newton.hessian, driver.newton.direction)
+        posterior = Posterior(objective, driver.newton.hessian)
         freedom = posterior.freedom
         covariance, shares = posterior.spread()
-        covariance *= variance(objective, freedom, stated)
+        covariance *= variance(objective, freedom)
         deviation = grid.cell_function(deviations(objective, covariance), "uncertainty")
         determined = grid.cell_function(shares, "determined")
         warnings += candour.on_spread(objective, covariance, shares)
     residuals = Residuals(posed, freedom)
     warnings += [*residuals.warnings(), *candour.on_bounds(objective), *_on_convergence(posed)]
+    warnings += theory.warnings(objective, problem.solver)
+    optimality = None if raw_boundary else theory.optimality(objective)
     spare = np.inf if stated else round(objective.misfit.count - freedom)
     states = objective.misfit.states + _offsets(posed)
     Q, gap = grid.cell_function(objective.Q), None if raw_boundary else objective.gap()
@@ -75,6 +78,7 @@ def identify(
         iterations=len(driver.history),
         objective=float(objective.value),
         gap=gap,
+        optimality=optimality,
         misfit_kind=objective.misfit.kind,
         weight=float(objective.weight),
         weight_rule=_weight_rule(posed),
@@ -94,12 +98,11 @@ def identify(
     )
 
 
-def _offsets(posed: Posed) -> np.ndarray:
+def _offsets(posed: Posed) -> NDArray:
     """The constant that puts each floating state at the level of its absolute readings."""
-    observations = posed.observations
-    absolute = posed.evidence.used & ~observations.joined("differential")
-    residuals = np.where(absolute, observations.value - observations.of(posed.misfit.states), 0)
-    return posed.model.floating * observations.sums(residuals) / observations.sums(absolute).clip(1)
+    observations, evidence = posed.observations, posed.evidence
+    residuals = evidence.values - observations.of(posed.misfit.states)
+    return observations.levels(residuals, evidence.weights)[posed.model.pieces.of_vertex]
 
 
 def _on_convergence(posed: Posed) -> list[str]:

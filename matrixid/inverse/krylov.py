@@ -24,12 +24,15 @@ def conjugate_gradients(
     relative: float,
     absolute: float = 0.0,
     guess: NDArray | None = None,
+    minorant: bool = False,
 ) -> tuple[NDArray, int]:
     """Solve for each row of `loads` in one shared Krylov space; also count the iterations.
 
     It stops when each error's energy is within `relative` times the solution's, plus `absolute`.
-    The preconditioned residual alone can look small while the iteration stalls, so the error is
-    also taken to be at least the last gain, repeated as often as there have been iterations.
+    Where the preconditioner is a `minorant` of the matrix, the residual bounds that energy, and
+    for one load Gauss–Radau quadrature sharpens the bound (Meurant and Tichý). Otherwise the
+    residual can look small while the iteration stalls, and the gains of the last third of the
+    iterations stand for those still to come (Hestenes and Stiefel).
     """
 
     def each(function: Map, rows: NDArray) -> NDArray:
@@ -44,8 +47,9 @@ def conjugate_gradients(
         residuals[guess_rows := total(comm, dots(guess, guess)) > 0] -= each(
             apply, guess[guess_rows]
         )
-    energies = total(comm, dots(solutions, loads + residuals))
+    energies = [total(comm, dots(solutions, loads + residuals))]
     directions = each(precondition, residuals)
+    errors = total(comm, dots(residuals, directions))
     for iteration in range(1, _MOST_ITERATIONS + 1):
         images = each(apply, directions)
         gram, overlaps = total(comm, [directions @ images.T, residuals @ directions.T])
@@ -53,12 +57,18 @@ def conjugate_gradients(
         steps = overlaps @ inverse
         solutions += steps @ directions
         residuals -= steps @ images
-        gains = dots(steps, overlaps)
-        energies += gains
+        energies.append(energies[-1] + dots(steps, overlaps))
         smoothed = each(precondition, residuals)
         sums = total(comm, np.column_stack([smoothed @ images.T, dots(residuals, smoothed)]))
-        errors = np.maximum(sums[:, -1], np.minimum(iteration * gains, 1e3 * sums[:, -1]))
-        if (errors <= relative * energies + absolute).all() or not inverse.any():
+        if not minorant:
+            recent = energies[-1] - energies[max(iteration - 2 - iteration // 3, 0)]
+            slowing = recent <= 0.3 * (energies[-1] - energies[0])
+            errors = np.minimum(np.where(slowing, recent, np.inf), 1e3 * sums[:, -1])
+        elif len(loads) == 1 and (left := errors - (energies[-1] - energies[-2])) > 0:
+            errors = left * sums[:, -1] / (left + sums[:, -1])
+        else:
+            errors = sums[:, -1]
+        if (errors <= relative * energies[-1] + absolute).all():
             break
         directions = smoothed - (sums[:, :-1] @ inverse) @ directions
     return solutions, iteration

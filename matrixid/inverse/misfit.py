@@ -20,8 +20,9 @@ class Misfit(ABC):
     Attributes:
         count: The number of independent values that it fits.
         signal: Its size if the readings were not explained at all.
-        unit: Its worth for a unit of energy.
+        unit: Its worth for a unit of energy, where the readings are exact.
         squares: Its value without the excess of outliers, where that differs.
+        least_variance: What the stated noise, if any, leaves of it for each value.
         convex: Whether it is convex in Q.
         sparse: Whether the readings are too few for a cell-local preconditioner.
     """
@@ -31,6 +32,7 @@ class Misfit(ABC):
     signal: float
     unit = 1.0
     squares: float | None = None
+    least_variance = 0.0
     convex = False
     sparse = False
 
@@ -52,15 +54,14 @@ class Misfit(ABC):
     def local_curvature(self) -> NDArray:
         """Blocks of the cell-local form 2 Σ ∫ H∇u · Q⁻¹ H∇u, which bounds the energy's Hessian."""
         grid, frame = self.model.grid, self.model.frame
-        inverse = np.linalg.inv(tensors.to_matrices(self.model.q, frame))
-        moments = 2 * grid.volumes[:, None, None] * self.gradient_moments()
-        rows = [tensors.to_coordinates(inverse @ each @ moments, frame) for each in frame]
-        return np.stack(rows, axis=1)
+        inverse = tensors.inverse(tensors.to_matrices(self.model.q, frame))
+        gradients = grid.gradients(self.states)
+        moments = 2 * grid.volumes[:, None, None] * (gradients @ gradients.mT)
+        return tensors.product_form(inverse, moments, frame)
 
-    def gradient_moments(self) -> NDArray:
-        """Σ ∇u⊗∇u in each cell."""
-        gradients = self.model.grid.gradients(self.states)
-        return gradients @ gradients.mT
+    def precisions(self) -> NDArray | float:
+        """The readings' weight at each vertex, for an average experiment."""
+        return np.inf
 
     @abstractmethod
     def gradient(self) -> NDArray: ...

@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 from matrixid import tensors
 from matrixid.inverse.hessian import Hessian
 from matrixid.inverse.objective import Objective
+from matrixid.inverse.paths import line_in_log, line_in_Q
 from matrixid.inverse.rule import Move
 from matrixid.parallel import total
 
-#: The most that one step changes log Q in any cell.
-_LONGEST = 2.0
 #: The least slope of the projection: its inverse stiffens what rests on a bound.
 _LEAST_SLOPE = 1e-6
 
@@ -28,22 +27,23 @@ class Newton:
 
     def __init__(self, objective: Objective, tolerance: float | None = None) -> None:
         self.objective, self.unknowns = objective, objective.unknowns
-        self.tolerance, self.counting = tolerance or 1e-6, False
+        self.tolerance, self.counting = tolerance or 1e-5, False
         self.hessian = Hessian(objective)
         self.scalars: dict[str, Any] = {}
         self.vertices: dict[str, NDArray] = {}
-        self.direction: NDArray | None = None
-        self._probed = np.zeros(self.unknowns.shape)
+        self._probed: NDArray | None = None
         self._residual = 1.0
 
     def step(self) -> Move:
         objective, unknowns, hessian = self.objective, self.unknowns, self.hessian
         x, value, gradient = objective.x, objective.value, objective.gradient()
-        hessian.linearise(self.direction)
+        hessian.linearise()
         downhill, start, load = self._prepare(gradient)
         enough = self.tolerance * value + objective.rounding
-        direction, iterations, freedom = self._solve(load, enough)
-        self.direction = direction = start + direction
+        forcing = 0.03 if self.counting or self._residual > 1e-2 else 0.01
+        (rest,), iterations = hessian.solve(load[None], forcing, 0.3 * enough)
+        freedom, more = self._count() if self.counting else (None, 0)
+        direction = start + rest
         predicted = abs(unknowns.dot(gradient, direction)) / 2
         length = self._search(x, value, gradient, direction, tries=1 if predicted < enough else 12)
         if not length and predicted > enough:
@@ -52,7 +52,7 @@ class Newton:
             objective.move(x)
         self._residual = predicted / value if value else 0.0
         converged = predicted <= enough or (not length and predicted <= 1e3 * objective.rounding)
-        return Move(self._residual, length, converged, not length, iterations, freedom)
+        return Move(self._residual, length, converged, not length, iterations + more, freedom)
 
     def _prepare(self, gradient: NDArray) -> tuple[NDArray, NDArray, NDArray]:
         """Set up the system. Give a sure way down, a part of the step, and the load for the rest.
@@ -80,50 +80,47 @@ class Newton:
         return downhill, start, c * tensors.times(inverse, downhill) - hessian.apply(start)
 
     def _bending(self) -> NDArray | None:
-        """The positive curvature that exp adds to an energy, without which a large Q overshoots."""
+        """The positive curvature that the logarithm adds to the penalty, along a line in Q."""
         unknowns, objective = self.unknowns, self.objective
-        if not unknowns.logarithmic or objective.misfit.kind == "least squares":
+        if not unknowns.logarithmic or objective.misfit.sparse:
             return None
-        values, vectors = tensors.eigen(unknowns.matrices(objective.misfit_gradient))
+        pull = -objective.weight * objective.penalty.gradient(objective.x)
+        values, vectors = tensors.eigen(unknowns.matrices(pull))
         values = values.clip(0)
         slopes = (values[:, :, None] + values[:, None, :]) / 2
         return tensors.derivative(vectors, slopes, unknowns.frame)
 
-    def _solve(self, load: NDArray, enough: float) -> tuple[NDArray, int, float | None]:
-        hessian, objective = self.hessian, self.objective
-        forcing = 0.03 if self.counting or self._residual > 1e-2 else 0.003
-        (direction,), iterations = hessian.solve(load[None], forcing, 0.1 * enough)
-        if not self.counting:
-            return direction, iterations, None
+    def _count(self) -> tuple[float, int]:
+        """The fit's degrees of freedom, and the iterations that the count took."""
+        hessian, weight = self.hessian, self.objective.weight
         if hessian.dense:
-            return direction, iterations, hessian.exact_freedom()
-        probe = objective.from_edges(objective.misfit.sample(seed=0))
-        (self._probed,), more = hessian.solve(probe[None], 0.01, 0.01, self._probed[None])
-        freedom = self.unknowns.dot(self._probed, 2 * probe - hessian.apply(self._probed))
-        return direction, iterations + more, freedom
+            return hessian.exact_freedom(), 0
+        # Near the end the count hardly changes, and costs more than the step.
+        if (last := self.scalars.get("counted")) and abs(np.log(weight / last[0])) < 0.25:
+            return last[1] * (last[0] / weight) ** 0.2, 0
+        probe = self.objective.from_edges(self.objective.misfit.sample(seed=0))[None]
+        sparse = self.objective.misfit.sparse
+        self._probed, iterations = hessian.solve(
+            probe, 0.05 if sparse else 0.01, 0.01, None if sparse else self._probed
+        )
+        image = 0.0 if sparse else probe[0] - hessian.apply(self._probed[0])
+        freedom = self.unknowns.dot(self._probed, probe + image)
+        self.scalars["counted"] = [weight, freedom] if self._residual < 0.2 else None
+        return freedom, iterations
 
     def _search(
         self, x: NDArray, value: float, gradient: NDArray, direction: NDArray, tries: int
     ) -> float:
         """Backtrack until the value falls enough. Give the step's length, or 0."""
         objective, length = self.objective, 1.0
+        # The energy is convex in Q, and flat along lines in it. Sensors see log Q more linearly.
+        in_log = self.unknowns.logarithmic and objective.misfit.sparse
+        path = line_in_log(x, direction) if in_log else line_in_Q(self.unknowns, x, direction)
         for _ in range(tries):
-            trial = objective.admissible(x + self._limited(x, length * direction))
+            trial = objective.admissible(path(length))
             slope = self.unknowns.dot(gradient, trial - x)
             rise = objective.move(trial) - value
             if rise <= 0.1 * min(slope, 0) and rise < 0:
                 return length
             length *= np.clip(slope / (2 * (slope - rise)), 0.2, 0.6) if slope < 0 else 0.4
         return 0.0
-
-    def _limited(self, x: NDArray, step: NDArray) -> NDArray:
-        """Shorten each row's step to what a linear model can foresee."""
-        if self.unknowns.logarithmic:
-            excess = np.linalg.norm(step, axis=1) / _LONGEST
-        else:
-            root = tensors.apply(lambda values: values**-0.5, self.unknowns.matrices(x))
-            shrinkage = -tensors.eigen(root @ self.unknowns.matrices(step) @ root)[0][:, 0]
-            # Only a bound far below stops a fall too late.
-            far = tensors.eigen(self.unknowns.matrices(x))[0][:, 0] > 10 * self.unknowns.low
-            excess = far * shrinkage / 0.9
-        return step / np.maximum(excess, 1)[:, None]

@@ -29,7 +29,7 @@ class Objective:
     def move(self, x: NDArray) -> float:
         """Go to x, and give the value there."""
         self.x = x
-        for stale in ("_slopes", "misfit_gradient"):
+        for stale in ("slopes", "misfit_gradient"):
             vars(self).pop(stale, None)
         q = self.unknowns.to_cells(self.unknowns.coefficient(x))
         self.misfit_value, self.penalty_value = self.misfit.evaluate(q), self.penalty.value(x)
@@ -67,14 +67,14 @@ class Objective:
 
     def local_curvature(self) -> NDArray:
         blocks = self.unknowns.from_cells(self.misfit.local_curvature())
-        return blocks if self._slopes is None else self._slopes @ blocks @ self._slopes
+        return blocks if self.slopes is None else self.slopes @ blocks @ self.slopes
 
     def from_edges(self, derivative: NDArray) -> NDArray:
         return self.chain(self.unknowns.from_cells(self.model.to_cells(derivative)))
 
     def chain(self, rows: NDArray) -> NDArray:
         """The symmetric derivative of Q by the unknowns, applied to rows."""
-        return rows if self._slopes is None else tensors.times(self._slopes, rows)
+        return rows if self.slopes is None else tensors.times(self.slopes, rows)
 
     @property
     def convex(self) -> bool:
@@ -99,5 +99,5 @@ class Objective:
         return max(-unknowns.dot(volumes * D, G + curvature * D), 0.0)
 
     @cached_property
-    def _slopes(self) -> NDArray | None:
+    def slopes(self) -> NDArray | None:
         return self.unknowns.slopes(self.x)

@@ -60,6 +60,13 @@ class Quadratic:
     def masses(self) -> NDArray:
         return self.convexity * self.unknowns.volumes
 
+    def diagonal(self) -> NDArray:
+        """The mean diagonal entry of the curvature in each row."""
+        links = self.links
+        if links.ndim == 4:
+            links = np.trace(links, axis1=2, axis2=3) / links.shape[-1]
+        return 2 * (self.masses + links.sum(axis=1))
+
     def _link(self, links: NDArray) -> None:
         self.links, rows = links, self.neighbours.rows
         columns = np.column_stack([np.arange(len(rows), dtype=np.int32), rows])

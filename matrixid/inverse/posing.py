@@ -9,14 +9,15 @@ from numpy.typing import NDArray
 from matrixid import tensors
 from matrixid.forward.fields import as_tensors
 from matrixid.forward.observations import Observations
-from matrixid.forward.reconstruction import reconstruct
+from matrixid.forward.reconstruction import bulges, reconstruct
 from matrixid.inverse.driver import Driver
-from matrixid.inverse.energy import Energy, Relaxed
+from matrixid.inverse.energy import Energy
 from matrixid.inverse.evidence import Evidence, stated_sigma
 from matrixid.inverse.misfit import Misfit
-from matrixid.inverse.noise import estimate_noise, mesh_slack, noise_slack
+from matrixid.inverse.noise import estimate_noise, noise_energy
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.penalties import make_penalty
+from matrixid.inverse.relaxed import Relaxed
 from matrixid.inverse.review import given_prior
 from matrixid.inverse.squares import LeastSquares
 from matrixid.inverse.theory import a_priori_weight
@@ -32,7 +33,7 @@ class Posed:
 
     Attributes:
         sigma: The stated noise, if any, and `estimate` the noise found in full fields, or 0.
-        correction: What a baseline adds to each reading.
+        correction: What is added to each reading, for a baseline or a place between vertices.
         typical: The size of Q, and `energy` that of the states for `typical` · I.
     """
 
@@ -48,6 +49,7 @@ class Posed:
         self.sigma, self.estimate = stated_sigma(observations), 0.0
         weights = used / (1.0 if self.sigma is None else self.sigma**2)
         self.correction = self._baseline_correction(weights)
+        self.correction -= bulges(observations, observations.value + self.correction, used)
         values = np.where(used, observations.value + self.correction, 0)
         self.evidence = Evidence(observations, values, weights)
         self.typical = self._typical(self.evidence)
@@ -88,33 +90,29 @@ class Posed:
         stated, robust = self.sigma is not None, problem.data.loss == "robust"
         if not problem.data.extend and (robust or not self.observations.full):
             return LeastSquares(evidence, robust, stated)
+        fields = reconstruct(self.observations, evidence.values, evidence.weights)
+        gaps = ~model.fixed & (self.observations.back(evidence.used * 1.0) == 0)
+        if not stated and self.observations.full:
+            self.estimate = estimate_noise(evidence, fields, gaps)
         papers = problem.data.extend or self.penalty.weight == "a-priori"
-        if papers or not stated:
-            fields = reconstruct(self.observations, evidence.values, evidence.used)
-            gaps = ~model.fixed & (self.observations.back(evidence.used * 1.0) == 0)
-            if not stated and self.observations.full:
-                self.estimate = estimate_noise(evidence, fields, gaps)
-            if papers or self.penalty.weight != "auto" or not self.noise_matters:
-                if not self._raw_boundary:
-                    fields = np.where(model.fixed, model.values, fields)
-                if problem.data.extend:
-                    gaps &= self.observations.sums(evidence.used) == 0
-                return Energy(model, fields, gaps, self.energy)
+        if papers or not (stated or (self.penalty.weight == "auto" and self.noise_matters)):
+            if not self._raw_boundary:
+                fields = np.where(model.fixed, model.values, fields)
+            if problem.data.extend:
+                gaps &= self.observations.sums(evidence.used) == 0
+            return Energy(model, fields, gaps, self.energy)
+        if not stated:
             evidence = self.evidence = replace(evidence, weights=evidence.used / self.estimate**2)
         if problem.coefficient.per != "cell":
-            return LeastSquares(evidence)
-        slack = max(
-            mesh_slack(model, self.energy), noise_slack(evidence, self.typical, self.energy)
-        )
-        return Relaxed(evidence, slack, self.energy)
+            return LeastSquares(evidence, stated=stated)
+        return Relaxed(evidence.nearest(fields), self.typical, self.energy, stated)
 
     @property
     def noise_matters(self) -> bool:
-        """Whether the noise found in full fields is worth more than the discretisation error."""
+        """Whether the noise found in full fields comes near the error of a good discretisation."""
         grid = self.model.grid
-        spacing = (grid.volume / grid.vertices.map.size_global) ** (1 / grid.dim)
-        energy = 2 * grid.dim * self.typical * spacing ** (grid.dim - 2) * self.estimate**2
-        return energy > 0.1 * mesh_slack(self.model, self.energy)
+        error = 1e-3 * self.energy * grid.vertices.map.size_global ** (-2 / grid.dim)
+        return noise_energy(self.model, self.typical, self.estimate) > error
 
     def _driver(self) -> Driver:
         model, problem, settings = self.model, self.model.problem, self.model.problem.solver
@@ -142,7 +140,7 @@ class Posed:
         elif self.penalty.weight != "auto":
             objective.weight = float(self.penalty.weight)
         elif not self.unpenalised:
-            search = WeightSearch(objective, self.sigma is not None)
+            search = WeightSearch(objective)
             search.begin()
         return Driver(objective, settings, anchor, search)
 
@@ -154,5 +152,4 @@ class Posed:
         model, variance = self.model, self.estimate**2
         if self.sigma is not None:
             variance = total(model.comm, self.sigma**2 @ self.evidence.used) / self.evidence.count
-        trace = 2 * total(model.comm, model.to_edges(model.uniform(self.typical)).sum())
-        return variance * trace * model.loads.shape[1]
+        return noise_energy(model, self.typical, np.sqrt(variance))

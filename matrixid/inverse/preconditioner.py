@@ -1,77 +1,89 @@
-"""The penalty's matrix plus a block for each row, and an approximate inverse of it."""
+"""An approximate inverse of the Hessian, from the penalty and a cell-local model of the misfit."""
 
 import numpy as np
 from numpy.typing import NDArray
-from petsc4py import PETSc
 
-from matrixid.forward.solver import LinearSolver, cholesky_options
-from matrixid.inverse.penalties import Quadratic
+from matrixid import tensors
+from matrixid.inverse.blocks import BlockSolver
+from matrixid.inverse.objective import Objective
 from matrixid.parallel import total
 
-#: Unknowns up to which a factorisation pays, by dimension.
-_DIRECT_LIMIT = {2: 100_000, 3: 6_000}
-_INCOMPLETE = {"pc_type": "bjacobi", "sub_pc_type": "icc"}
+#: The share of its cell-local bound that the energy's Hessian has on average.
+_SHARE = 0.4
 
 
 class Preconditioner:
-    """All calls are collective."""
+    """All calls are collective.
 
-    def __init__(self, penalty: Quadratic) -> None:
-        self._penalty, self._comm = penalty, penalty.unknowns.comm
-        self._solver: LinearSolver | None = None
-        self._dense_links = False
+    Attributes:
+        local: Blocks that stand for the misfit's Hessian, or None for a few sensors, whose
+            Hessian has so low a rank that the penalty alone is the better guide.
+    """
 
-    def update(self, weight: float, blocks: NDArray) -> None:
-        """Take the penalty's present curvature at this weight, with these blocks added."""
-        links, (count, width) = 2 * weight * self._penalty.links, blocks.shape[:2]
-        identity = np.eye(width)
-        own = links.sum(axis=1) if links.ndim == 4 else links.sum(axis=1)[:, None, None] * identity
-        blocks = blocks + own + (2 * weight * self._penalty.masses)[:, None, None] * identity
-        # Without a penalty a block can be singular.
-        traces = np.trace(blocks, axis1=1, axis2=2)
-        logs, rows = total(self._comm, [np.log(traces[traces > 0]).sum(), (traces > 0).sum()])
-        self._scale = np.exp(-logs / max(rows, 1))
-        blocks += (1e-12 * np.maximum(traces, 1 / self._scale))[:, None, None] * identity
+    def __init__(self, objective: Objective) -> None:
+        self._objective, self._unknowns = objective, objective.unknowns
+        self._solver: BlockSolver | None = None
+        self.local: NDArray | None = None
+
+    def linearise(self) -> None:
+        objective, self.local = self._objective, None
+        if not (objective.misfit.sparse and objective.weight):
+            self.local = objective.local_curvature()
+            self.local *= _SHARE * self._gains(_sizes(self.local))[:, None, None]
+
+    def update(self, blocks: NDArray | None, with_misfit: bool) -> None:
+        """Take the penalty's curvature, these blocks if any, and the misfit's."""
+        objective, penalty, width = (
+            self._objective,
+            self._objective.penalty,
+            self._unknowns.shape[1],
+        )
+        local, links = self.local if with_misfit else None, 2 * objective.weight * penalty.links
+        scalar = blocks is None and local is None and links.ndim == 2 and links.shape[1] > 0
+        identity = np.eye(1 if scalar else width)
+        own = (2 * objective.weight * penalty.masses)[:, None, None] * identity
+        if blocks is not None:
+            own += blocks
+        if local is not None:
+            # Without a penalty a block can be singular.
+            sizes = _sizes(local)
+            mean = total(objective.comm, sizes.sum()) * width / self._unknowns.count
+            own += local + (1e-9 * sizes + 1e-16 * mean + 1e-300)[:, None, None] * identity
         if not links.shape[1]:
-            self._inverses = np.linalg.inv(blocks)
+            self._inverses = np.linalg.inv(own)
             return
-        if self._solver is None or self._dense_links != (links.ndim == 4):
-            self._prepare(width, links.ndim == 4)
-        if self._dense_links:
-            beside = links.transpose(0, 2, 1, 3).reshape(count, width, links.shape[1] * width)
-        else:
-            beside = np.broadcast_to(links[:, None], (count, width, links.shape[1]))
-        values = np.concatenate([blocks, -beside], axis=2)
-        values *= self._scale
-        self._matrix.zeroEntries()
-        self._matrix.setValuesCSR(self._starts, self._columns, values.ravel(), PETSc.InsertMode.ADD)
-        self._matrix.assemble()
+        layout = len(identity), links.ndim == 4, local is None
+        if self._solver is None or self._solver.layout != layout:
+            self._solver = None  # Its memory is free before the next one is built.
+            self._solver = BlockSolver(penalty.neighbours, self._unknowns.grid.dim, *layout)
+        self._solver.update(links, own)
 
     def __call__(self, residual: NDArray) -> NDArray:
         if self._solver is None:
-            return np.einsum("nab,nb->na", self._inverses, residual)
-        return self._solver.solve(self._scale * residual.reshape(-1, 1)).reshape(residual.shape)
+            return tensors.times(self._inverses, residual)
+        return self._solver.solve(residual)
 
-    def _prepare(self, width: int, dense_links: bool) -> None:
-        neighbours, unknowns = self._penalty.neighbours, self._penalty.unknowns
-        (count, degree), within = neighbours.rows.shape, np.arange(width, dtype=PETSc.IntType)
-        first = (width * neighbours.halo.global_indices()).astype(PETSc.IntType)
-        own = np.broadcast_to(first[:count, None, None] + within, (count, width, width))
-        beside = first[neighbours.rows][:, None] + within[:, None]
-        if dense_links:
-            beside = (first[neighbours.rows][..., None] + within).reshape(count, 1, degree * width)
-            beside = np.repeat(beside, width, axis=1)
-        self._columns = np.concatenate([own, beside], axis=2).ravel()
-        length = width + beside.shape[2]
-        self._starts = np.arange(count * width + 1, dtype=PETSc.IntType) * length
-        remote = (neighbours.rows >= count).sum(axis=1) * (width if dense_links else 1)
-        remote = np.repeat(remote, width).astype(PETSc.IntType)
-        local = np.minimum(length - remote, count * width).astype(PETSc.IntType)
-        sizes = (count * width, PETSc.DECIDE)
-        self._matrix = PETSc.Mat().createAIJ((sizes, sizes), nnz=(local, remote), comm=self._comm)
-        self._matrix.setOption(PETSc.Mat.Option.SPD, True)
-        self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        direct = unknowns.count <= _DIRECT_LIMIT[unknowns.grid.dim]
-        options = cholesky_options(True, self._comm.size) if direct else _INCOMPLETE
-        self._solver = LinearSolver(self._matrix, {"ksp_type": "preonly"} | options)
-        self._dense_links = dense_links
+    def _gains(self, bound: NDArray) -> NDArray:
+        """The misfit's curvature over its bound, for the detail at which it meets the penalty's.
+
+        At a squared wavenumber t, from 0 to 1 at the cell's own size, that ratio is
+        1 / (slack + t · softness), and the penalty's curvature is 2 t times its diagonal.
+        """
+        objective, grid, unknowns = self._objective, self._objective.model.grid, self._unknowns
+        slack = 1 / objective.misfit.unit
+        precisions = np.broadcast_to(objective.misfit.precisions(), grid.vertices.owned)
+        # A gap in a full field counts as a weak reading.
+        least = 1e-3 * total(grid.comm, precisions.sum()) / grid.vertices.map.size_global
+        diagonal = objective.model.edges.at_ends(objective.model.conductance)
+        softness = grid.vertices.spread(2 * diagonal / np.maximum(precisions, least))
+        softness = unknowns.from_cells(softness[grid.corners].mean(axis=1) * grid.volumes)
+        softness /= unknowns.volumes
+        penalty = 2 * objective.weight * objective.penalty.diagonal()
+        ratio = bound / np.maximum(penalty, 1e-30 * bound + 1e-300)
+        t = 2 * ratio / (slack + np.sqrt(slack**2 + 4 * softness * ratio) + 1e-300)
+        coarsest = (unknowns.volumes / grid.volume) ** (2 / grid.dim)
+        return 1 / (slack + softness * t.clip(coarsest, 1))
+
+
+def _sizes(blocks: NDArray) -> NDArray:
+    return np.einsum("naa->n", blocks) / blocks.shape[1]

@@ -170,6 +170,7 @@ class Solution:
     Attributes:
         Q: The DG0 tensor, and `states` the P1 state of each experiment by name.
         gap: A certified bound on objective − minimum, where the problem is convex.
+        optimality: The L2 norm of the paper's optimality residual, for its own problem.
         misfit_kind: Which form of the misfit `objective` and `weight` refer to.
         weight_rule: A sentence on how the weight was chosen, and `weight_curve` the trials.
         noise: The readings' rms standard deviation, as stated or else as estimated.
@@ -185,6 +186,7 @@ class Solution:
     iterations: int
     objective: float
     gap: float | None
+    optimality: float | None
     misfit_kind: Literal["energy", "relaxed", "least squares"]
     weight: float
     weight_rule: str

@@ -24,7 +24,7 @@ class Sensors:
         # Places in a table of sensors by experiments, with a last row of zeros for "none".
         self._at, self._reference = index * width + evidence.observations.experiment
         self._shape = len(points) + 1, width
-        self._greens: NDArray | None = None
+        self._factors: tuple[NDArray, NDArray, NDArray] | None = None
 
     @classmethod
     def if_few(cls, evidence: Evidence) -> "Sensors | None":
@@ -45,24 +45,34 @@ class Sensors:
         index[real] = position[sum(map(len, everyone[: model.comm.rank])) + inverse]
         return cls(evidence, points, index)
 
-    def invalidate(self) -> None:
-        self._greens = None
+    def update(self, differences: NDArray) -> None:
+        """Take the states' differences along the edges, for the model's present Q."""
+        self._differences, self._factors = differences, None
 
-    def read(self, flows: NDArray) -> NDArray:
-        """B A⁻¹ applied to the net of these flows along the edges."""
+    def read(self, conductances: NDArray) -> NDArray:
+        """B A⁻¹ A(conductances) u."""
+        greens, basis, mixing = self._factorised()
         table = np.zeros(self._shape)
-        table[:-1] = total(self._model.comm, self.greens.T @ flows)
+        table[:-1] = total(self._model.comm, greens @ (basis * conductances).T) @ mixing
         return table.ravel()[self._at] - table.ravel()[self._reference]
 
     def adjoint(self, pulls: NDArray) -> NDArray:
-        """The differences of A⁻¹ Bᵀ pulls along the edges."""
+        """The transpose of `read`."""
+        greens, basis, mixing = self._factorised()
         size = int(np.prod(self._shape))
         table = np.bincount(self._at, pulls, size) - np.bincount(self._reference, pulls, size)
-        return self.greens @ total(self._model.comm, table).reshape(self._shape)[:-1]
+        table = total(self._model.comm, table).reshape(self._shape)[:-1]
+        return np.einsum("ke,ke->e", (mixing @ table.T) @ greens, basis)
 
-    @property
-    def greens(self) -> NDArray:
-        if self._greens is None:
-            solver = self._model.solver(self._model.families[0])
-            self._greens = self._model.edges.differences(solver.solve(self._loads, rtol=1e-7))
-        return self._greens
+    def _factorised(self) -> tuple[NDArray, NDArray, NDArray]:
+        """The Green's functions, and the states as a basis and its mixing, a row for each.
+
+        Electrodes drive many more experiments than they can make independent.
+        """
+        if self._factors is None:
+            model, differences = self._model, self._differences
+            greens = model.solver(model.families[0]).solve(self._loads, rtol=1e-7)
+            values, vectors = np.linalg.eigh(total(model.comm, differences.T @ differences))
+            mixing = vectors[:, values > 1e-13 * values[-1]].T
+            self._factors = model.edges.differences(greens).T.copy(), mixing @ differences.T, mixing
+        return self._factors

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid.forward.edges import paired
 from matrixid.inverse.evidence import Evidence
 from matrixid.inverse.misfit import STEERING, Misfit
 from matrixid.inverse.sensors import Sensors
@@ -11,12 +10,15 @@ from matrixid.parallel import quantile, total
 
 #: Huber's threshold in standard deviations, which costs Gaussian noise 1% of its efficiency.
 HUBER = 2.0
+#: With this many sensors in each experiment, the Hessian is like that of full fields.
+_MANY = 500
 
 
 class LeastSquares(Misfit):
     """Σ ((B u − d) / sigma)². Beyond `threshold` sigmas it grows linearly, as Huber's loss."""
 
     kind = "least squares"
+    unit = np.inf
 
     def __init__(self, evidence: Evidence, robust: bool = False, stated: bool = False) -> None:
         super().__init__(evidence.observations.model)
@@ -26,10 +28,10 @@ class LeastSquares(Misfit):
             evidence.count,
         )
         self.signal = total(self.comm, evidence.weights @ evidence.values**2)
-        self.threshold, self._robust, self._stated = np.inf, robust, stated
+        self.threshold, self._robust, self.least_variance = np.inf, robust, float(stated)
         self._freedom = 0.0
         self._sensors = Sensors.if_few(evidence)
-        self.sparse = self._sensors is not None
+        self.sparse = not self.observations.full and self.count < _MANY * len(self.model.labels)
 
     def gradient(self) -> NDArray:
         return 2 * self._back(self.weights * self.residuals, rtol=0.0)
@@ -37,8 +39,11 @@ class LeastSquares(Misfit):
     def curvature(self, conductances: NDArray) -> NDArray:
         if self._sensors is None:
             return super().curvature(conductances)
-        readings = self._sensors.read(conductances[:, None] * self._du)
+        readings = self._sensors.read(conductances)
         return 2 * self._back(self.weights * self._centred(readings))
+
+    def precisions(self) -> NDArray:
+        return self.evidence.precisions
 
     def sample(self, seed: int) -> NDArray:
         damping = np.sqrt(self.evidence.weights / np.where(self.evidence.used, self.weights, 1))
@@ -53,7 +58,7 @@ class LeastSquares(Misfit):
         sizes = (np.sqrt(self.evidence.weights) * abs(self.residuals))[self.evidence.used]
         spare = max(1 - self._freedom / self.count, 0.1)
         spread = 1.4826 * quantile(self.comm, sizes, 0.5) / np.sqrt(spare)
-        least = 1.0 if self._stated else 1e-8 * np.sqrt(self.signal / self.count)
+        least = self.least_variance or 1e-8 * np.sqrt(self.signal / self.count)
         threshold = HUBER * max(spread, least)
         if moved := abs(np.log(threshold / min(self.threshold, 1e300))) > 0.02:
             self.threshold = threshold
@@ -61,7 +66,7 @@ class LeastSquares(Misfit):
 
     def _value(self) -> float:
         if self._sensors is not None:
-            self._sensors.invalidate()
+            self._sensors.update(self._du)
         stated = self.weights = self.evidence.weights
         residuals = self.evidence.values - self.observations.of(self.states)
         robust = np.isfinite(self.threshold)
@@ -86,5 +91,5 @@ class LeastSquares(Misfit):
     def _back(self, pulls: NDArray, rtol: float = STEERING) -> NDArray:
         """The adjoint of these pulls on the readings, against the states."""
         if self._sensors is not None and rtol:
-            return paired(self._du, self._sensors.adjoint(pulls))
+            return self._sensors.adjoint(pulls)
         return self._against_states(self.model.solve(self.observations.back(pulls), rtol=rtol))

@@ -27,10 +27,10 @@ class Posterior:
         freedom: The degrees of freedom that the fit uses.
     """
 
-    def __init__(self, objective: Objective, hessian: Hessian, like: NDArray | None) -> None:
+    def __init__(self, objective: Objective, hessian: Hessian) -> None:
         self.objective, self.unknowns = objective, objective.unknowns
         self.hessian = Hessian(objective, _EXACT_LIMIT) if self.unknowns.zones else hessian
-        self.hessian.linearise(like, gaussian=True)
+        self.hessian.linearise(gaussian=True)
         self.hessian.update()
         if self.hessian.dense:
             self.freedom = self.hessian.exact_freedom()
@@ -44,7 +44,8 @@ class Posterior:
             return self._of_zones()
         grid, features = self.unknowns.grid, _Features(self.unknowns.grid)
         cells = grid.cells.map.size_global
-        count = 24 if cells <= 15_000 else 12 if cells <= 150_000 else 6
+        # Where many degrees of freedom are fitted, neighbours average the sampling noise away.
+        count = 16 if self.freedom < 500 else 8 if cells <= 150_000 else 4
         blocks, after = np.zeros((*self.unknowns.shape, self.unknowns.shape[1])), 0.0
         for sample in self._samples(count, with_misfit=True):
             blocks += sample[:, :, None] * (2 / count * sample[:, None, :])

@@ -14,12 +14,12 @@ _SETTLED = 0.03
 _MOST_TRIALS = 40
 
 
-def variance(objective: Objective, freedom: float, stated: bool) -> float:
-    """The misfit that noise leaves for each value. Stated noise makes that at least 1."""
+def variance(objective: Objective, freedom: float) -> float:
+    """The misfit that noise leaves for each value. Stated noise is a lower limit."""
     misfit = objective.misfit
     squares = misfit.squares if misfit.squares is not None else objective.misfit_value
     found = squares / max(misfit.count - freedom, 0.1 * misfit.count, 1)
-    return max(found, 1.0 if stated else 1e-16 * misfit.signal / max(misfit.count, 1))
+    return max(found, misfit.least_variance, 1e-16 * misfit.signal / max(misfit.count, 1))
 
 
 class WeightSearch:
@@ -29,15 +29,15 @@ class WeightSearch:
     that the fit uses.
     """
 
-    def __init__(self, objective: Objective, stated: bool, floor: float = 0.0) -> None:
-        self.objective, self.stated, self.floor = objective, stated, floor
+    def __init__(self, objective: Objective) -> None:
+        self.objective = objective
         self.trials: list[WeightTrial] = []
         self.active = True
 
     def begin(self) -> None:
         objective = self.objective
         unexplained = max(objective.misfit_value, 1e-12 * objective.misfit.signal)
-        objective.weight = max(0.1 * unexplained / objective.penalty.reference, self.floor)
+        objective.weight = 0.1 * unexplained / objective.penalty.reference
 
     def adjust(self, move: Move) -> None:
         objective, weight = self.objective, self.objective.weight
@@ -49,18 +49,18 @@ class WeightSearch:
         )
         distance = np.log(proposal / weight) * self._haste(trial)
         self.trials = [*(each for each in self.trials if each.weight != weight), trial]
-        if (abs(distance) < _SETTLED and move.residual < 1e-3) or len(self.trials) > _MOST_TRIALS:
+        if (
+            (abs(distance) < _SETTLED and move.residual < 1e-3)
+            or len(self.trials) > _MOST_TRIALS
+            or (abs(distance) < _SETTLED and (move.converged or move.stuck))
+        ):
             self.active = False
-        elif abs(distance) < _SETTLED and (move.converged or move.stuck):
-            self.active = False
-        objective.weight = max(weight * float(np.exp(distance).clip(0.1, 10)), self.floor)
+        objective.weight = weight * float(np.exp(distance).clip(0.1, 10))
 
     @property
     def explanation(self) -> str:
         if self.active or len(self.trials) > _MOST_TRIALS:
             return "The search for the most likely weight stopped before it had settled."
-        if self.objective.weight <= self.floor:
-            return "The weight is the least that the mesh's own error allows."
         return (
             "The weight is the one that makes the readings most likely. The fit uses about "
             f"{self.trials[-1].freedom:,.0f} degrees of freedom."
@@ -77,9 +77,9 @@ class WeightSearch:
         objective, penalty = self.objective, self.objective.penalty
         # Zones are named because they may differ, so equal ones must not be taken for granted.
         expected = penalty.reference * (1.0 if objective.unknowns.zones else 1e-4)
-        noise = variance(objective, freedom, self.stated)
+        noise = variance(objective, freedom)
         used = 2 / penalty.degree * max(freedom, 0.1)
-        return max(noise * used / (objective.penalty_value + expected), self.floor)
+        return noise * used / (objective.penalty_value + expected)
 
     def _haste(self, trial: WeightTrial) -> float:
         """How much further than its proposal the fixed point lies, by a secant."""

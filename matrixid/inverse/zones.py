@@ -36,6 +36,9 @@ def _zone(
         if len(x) > 1:
             anisotropic = _is_anisotropic(unknowns, x, covariance, spare)
             low, high = intervals["ratio"]
+            # A ratio cannot fall below 1, so near 1 its linearised interval is too high.
+            low = low if anisotropic else 1.0
+            intervals["ratio"] = low, high
             verdict = "significant" if anisotropic else "not significant"
             statement = (
                 f"The anisotropy is {verdict} at the 5% level: the ratio is {ratio:.3g}, "

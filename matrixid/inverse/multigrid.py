@@ -1,0 +1,62 @@
+"""Multigrid for the penalty's matrix plus cell blocks.
+
+GAMG alone stalls on it: point smoothers cannot handle the blocks. So GAMG only coarsens the scalar
+graph of the cells, once; every component uses those levels, and ICC(0) smooths.
+"""
+
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+from scipy import sparse
+
+from matrixid.forward.matrices import rows_of, to_petsc
+from matrixid.forward.solver import LinearSolver
+from matrixid.inverse.neighbours import Neighbours
+
+_COARSENING = {
+    "ksp_type": "preonly",
+    "pc_type": "gamg",
+    "pc_gamg_coarse_eq_limit": 100,
+    "pc_gamg_aggressive_coarsening": 2,
+    "pc_gamg_threshold": 0.0,
+}
+_CYCLE = {
+    "ksp_type": "preonly",
+    "pc_type": "mg",
+    "pc_mg_galerkin": "both",
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "bjacobi",
+    "mg_levels_sub_pc_type": "icc",
+}
+
+
+def multigrid_solver(matrix: PETSc.Mat, neighbours: Neighbours, width: int) -> LinearSolver:
+    """One V-cycle for a matrix with `width` unknowns in each of the neighbours' rows. Collective."""
+    interpolations = _interpolations(neighbours, width)
+    solver = LinearSolver(matrix, _CYCLE | {"pc_mg_levels": len(interpolations) + 1})
+    for level, interpolation in enumerate(interpolations, start=1):
+        solver.preconditioner.setMGInterpolation(level, interpolation)
+    return solver
+
+
+def _interpolations(neighbours: Neighbours, width: int) -> list[PETSc.Mat]:
+    halo, links = neighbours.halo, neighbours.areas > 0
+    indices = halo.global_indices()
+    columns = np.column_stack([indices[: halo.owned], indices[neighbours.rows]])
+    values = np.column_stack([links.sum(axis=1) + 1e-6, -1.0 * links])
+    graph = to_petsc(halo.comm, rows_of(columns, values, halo.map.size_global), halo.owned)
+    graph.setOption(PETSc.Mat.Option.SPD, True)
+    coarsener = LinearSolver(graph, _COARSENING)
+    coarsener.set_up()
+    levels: Any = coarsener.preconditioner
+    interpolations = []
+    for level in range(1, levels.getMGLevels()):
+        scalar = levels.getMGInterpolation(level)
+        starts, columns, values = scalar.getValuesCSR()
+        (count, _), (owned, size) = scalar.getSizes()
+        rows = sparse.csr_array((values, columns, starts), (count, size))
+        rows = sparse.kron(rows, sparse.eye_array(width), format="csr")
+        interpolations.append(to_petsc(halo.comm, rows, owned * width))
+    return interpolations

@@ -1,0 +1,43 @@
+"""The paths along which a step is searched. Each gives the unknowns at a length from 0 to 1."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matrixid import tensors
+from matrixid.inverse.unknowns import Unknowns
+
+#: The most that one step changes log Q in any cell.
+_LONGEST = 2.0
+#: A step lowers Q in a straight line by up to this share.
+_STRAIGHT = 0.3
+
+
+def line_in_log(x: NDArray, direction: NDArray) -> Callable[[float], NDArray]:
+    """Each row goes no further than a linear model can foresee."""
+    furthest = _LONGEST / np.maximum(np.linalg.norm(direction, axis=1, keepdims=True), 1e-300)
+    return lambda length: x + np.minimum(length, furthest) * direction
+
+
+def line_in_Q(unknowns: Unknowns, x: NDArray, direction: NDArray) -> Callable[[float], NDArray]:
+    """Q^½ (I + t) Q^½ for the relative change t, bent where it would approach a singular Q.
+
+    In one dimension the energy's minimum lies at 1 / √(1 − 2t), and the bend has that shape.
+    """
+    values, vectors = tensors.eigen(unknowns.matrices(x))
+    change = vectors.mT @ unknowns.matrices(direction) @ vectors
+    if unknowns.logarithmic:
+        values, change = np.exp(values), change * tensors.exp_slopes(values)
+    roots = np.sqrt(values)[:, None, :]
+    rates, axes = tensors.eigen(change / (roots * roots.mT))
+    axes = (vectors * roots) @ axes
+
+    def path(length: float) -> NDArray:
+        t = length * rates
+        bent = (1 - _STRAIGHT) / np.sqrt(1 + 2 * abs(t + _STRAIGHT) / (1 - _STRAIGHT))
+        factors = np.where(t < -_STRAIGHT, bent, 1 + t).clip(np.exp(-_LONGEST), np.exp(_LONGEST))
+        Q = tensors.compose(factors, axes)
+        return tensors.to_coordinates(tensors.log(Q) if unknowns.logarithmic else Q, unknowns.frame)
+
+    return path
