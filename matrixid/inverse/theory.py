@@ -1,15 +1,19 @@
 """What the paper's theorems say of an objective. All calls are collective."""
 
-import numpy as np
 from numpy.typing import NDArray
 
 from matrixid.forward import random
 from matrixid.inverse import sequences
 from matrixid.inverse.objective import Objective
 from matrixid.parallel import largest, total
-from matrixid.problem import Solver
+from matrixid.problem import Penalty, Solver
 
 _POWER_STEPS = 20
+#: The theory leaves the constants of the a-priori weight open. That of h is about the paper's in
+#: its first example. The others come from sweeps of the weight on simulated smooth and jumping
+#: tensors. Penalties on jumps need less, since real changes in Q are narrower than the body.
+_BY_SPACING, _BY_NOISE = 0.003, 0.1
+_BY_KIND = {"l2": 1.0, "tv": 0.05, "smooth": 0.01}
 
 
 def optimality_residual(objective: Objective) -> NDArray | None:
@@ -73,10 +77,16 @@ def warnings(objective: Objective, settings: Solver) -> list[str]:
 
 
 def a_priori_weight(objective: Objective, noise_share: float) -> float:
-    grid = objective.model.grid
+    """ρ ~ h + δ, for which the paper's bound on the error in Q is least.
+
+    h is taken over the body's length, and `noise_share` is δ² over the states' energy. The unit
+    of ρ is that energy over the penalty of a large change in Q. So no unit of the user's enters.
+    """
+    grid, penalty = objective.model.grid, objective.penalty
     spacing = largest(grid.comm, grid.sizes) / grid.length
-    unit = objective.misfit.signal / objective.penalty.reference
-    return unit * (1e-2 * spacing + float(np.sqrt(noise_share)) * 0.1)
+    kind = (objective.model.problem.penalty or Penalty()).kind
+    unit = _BY_KIND[kind] * objective.misfit.signal / penalty.reference
+    return unit * (_BY_SPACING * spacing + _BY_NOISE * noise_share**0.5)
 
 
 def _norm(objective: Objective, rows: NDArray) -> float:

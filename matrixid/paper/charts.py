@@ -6,13 +6,14 @@ from itertools import groupby
 from pathlib import Path
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 from PIL import Image
 
 from matrixid.paper.reproduction import SYMBOLS, Reproduction
 from matrixid.paper.table import Table
 from matrixid.view import canvas
 from matrixid.view.canvas import BLUE, GREY, INK, ORANGE
+from matrixid.view.text import number
 
 _COLOURS = {"printed": GREY, "tabulated": ORANGE, "blind": BLUE}
 _PLOTTED = {
@@ -67,8 +68,12 @@ def _chart(tiles: list[Image.Image], title: str, ticks: Sequence[float], x: str)
     with canvas.figure(3.9, title) as figure:
         axes = figure.add_axes((0.19, 0.25, 0.77, 0.65), xscale="log", yscale="log", xlabel=x)
         yield axes
+        low, high = axes.get_ylim()
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter(lambda value, _: number(value))
+            axis.set_minor_locator(NullLocator())
         if ticks:
             axes.set_xticks(ticks, [f"{tick:.2g}" for tick in ticks])
-        axes.xaxis.set_minor_locator(NullLocator())
         figure.legend(loc="lower center", ncols=2, columnspacing=0.8, handlelength=1.4)
         tiles.append(canvas.pixels(figure))

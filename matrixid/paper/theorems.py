@@ -41,6 +41,9 @@ class Theorems:
         self.example = EXAMPLES[1] if dim == 2 else EXAMPLE_3D
         self.dim, self._callback = dim, callback
         self._grids = {level: cube(level, dim, comm) for level in levels}
+        self._truths = {
+            level: cell_moments(grid, self.example.truth) for level, grid in self._grids.items()
+        }
         self._solved: dict[tuple[int, float, float], tuple[Row, Function]] = {}
 
     def tables(self) -> list[Table]:
@@ -60,8 +63,8 @@ class Theorems:
     def minimum_norm(self) -> Table:
         """Q† and `other_solution` give the same readings. The minimisers go to the smaller, Q†."""
         rows = [
-            row | {"other_error": _distance(self._grids[row["level"]], Q, self.other_solution)}
-            for row, Q in self._along_h()
+            row | {"other_error": _distance(grid, Q, *cell_moments(grid, self.other_solution))}
+            for grid, (row, Q) in zip(self._grids.values(), self._along_h(), strict=True)
         ]
         shown = {"coefficient_error": "‖Q − Q†‖", "order": "order", "other_error": "‖Q − other‖"}
         title = "convergence to the solution of least norm, not to another"
@@ -101,7 +104,7 @@ class Theorems:
         )
         solution = identify(problem, uncertainty=False)
         state = Gauge(example, problem).errors(cell_values(solution.Q))["state_h1_exact"]
-        coefficient = _distance(grid, solution.Q, example.truth)
+        coefficient = _distance(grid, solution.Q, *self._truths[level])
         error = state**2 + rho * coefficient**2
         row = (
             {"dimension": self.dim, "level": level, "h": h, "delta": delta, "rho": rho}
@@ -122,8 +125,7 @@ def _ripple(x: NDArray, dim: int) -> NDArray:
     return prod(np.sin(np.pi * x[i]) for i in range(dim)) / np.sqrt(1 + dim * np.pi**2)
 
 
-def _distance(grid: Grid, Q: Function, field: Callable[[NDArray], NDArray]) -> float:
-    means, rest = cell_moments(grid, field)
+def _distance(grid: Grid, Q: Function, means: NDArray, rest: float) -> float:
     return float(np.hypot(norm(grid, cell_values(Q) - means), rest))
 
 
