@@ -27,7 +27,9 @@ def fingerprint(problem: Problem) -> dict[str, str]:
     """
     solver, steps = replace(problem.solver, max_iterations=None), ("alpha", "beta", "gamma")
     terms = {name: getattr(solver, name) for name in steps}
-    samples = {name: [f(m) for m in (1, 2, 10, 1000)] for name, f in terms.items() if callable(f)}
+    samples: dict[str, Any] = {
+        name: [term(m) for m in (1, 2, 10, 1000)] for name, term in terms.items() if callable(term)
+    }
     parts = {
         "the mesh": (problem.mesh, problem.groups, problem.zones),
         "the boundary conditions": problem.boundary,

@@ -48,7 +48,7 @@ class Ordering:
         """Where each of this rank's own rows stands among all the sorted rows."""
         comm, size = self.comm, len(self._order)
         places = np.empty(size, dtype=np.int64)
-        places[self._order] = np.arange(size) + (comm.exscan(size) or 0)
+        places[self._order] = np.arange(size) + sum(comm.allgather(size)[: comm.rank])
         senders = self._send(np.full(len(self._destinations), comm.rank))
         mine = np.empty(len(self._destinations), dtype=np.int64)
         mine[np.argsort(self._destinations, kind="stable")] = send_rows(comm, places, senders)
