@@ -45,7 +45,8 @@ def zones(summary: Summary) -> list[str]:
     low, high = (pick(found, key=lambda zone: zone["mean"]) for pick in (min, max))
     sentences = [
         f"Across {len(summary['zones'])} zones, {'Q' if isotropic else 'the mean of Q'} runs from "
-        f"{number(low['mean'])} in “{low['name']}” to {number(high['mean'])} in “{high['name']}”."
+        f"{number(low['mean'])} to {number(high['mean'])}.",
+        f"It is lowest in zone “{low['name']}” and highest in zone “{high['name']}”.",
     ]
     if len(found) <= 3 and not isotropic:
         sentences += [f"In “{zone['name']}”, the {_principal(zone)}" for zone in found]
@@ -70,8 +71,9 @@ def fit(summary: Summary) -> list[str]:
         sentence += f". That is {times:.2f} times the stated noise"
         sentence += ", so noise explains the misfit" * bool(times < 1.1)
     sentences = [sentence + "."]
-    if not summary["noise_stated"] and summary["noise"]:
-        sentences.append(f"No noise was stated; it is estimated at {number(summary['noise'], 2)}.")
+    if not summary["noise_stated"]:
+        estimate = f"; it is estimated at {number(summary['noise'], 2)}" if summary["noise"] else ""
+        sentences.append(f"No noise was stated{estimate}.")
     if outliers := sum(each["outliers"] for each in fitted):
         sentences.append(f"fit.csv marks {count(outliers, 'outlier')}.")
     if checked := summary["validation"]:
@@ -102,7 +104,8 @@ def _principal(zone: Summary) -> str:
 def _field(body: Body) -> list[str]:
     low, typical, high = body.quantiles(body.mean, [0.05, 0.5, 0.95])
     if np.ptp(body.mean) <= 1e-3 * typical:
-        sentences = [f"Q is about {number(typical)} throughout the body."]
+        subject = "Q" if body.isotropic else "The mean of Q"
+        sentences = [f"{subject} is about {number(typical)} throughout the body."]
     else:
         least, most = body.mean.argmin(), body.mean.argmax()
         sentences = [
@@ -113,7 +116,11 @@ def _field(body: Body) -> list[str]:
         ]
     if body.isotropic:
         return [*sentences, "It was taken to be the same in all directions."]
-    return [*sentences, "These are geometric means over the directions.", _anisotropy(body)]
+    return [
+        *sentences,
+        "Q is given here as its geometric mean over the directions.",
+        _anisotropy(body),
+    ]
 
 
 def _anisotropy(body: Body) -> str:

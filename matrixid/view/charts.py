@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from matrixid.files.results.stored import Stored
-from matrixid.view import canvas
+from matrixid.view import canvas, scales
 from matrixid.view.canvas import BLUE, GREY, INK, ORANGE
 from matrixid.view.text import number, printable
 
@@ -33,6 +33,8 @@ def fit(stored: Stored) -> Charts:
     with _chart(charts, "Residuals", "model", "reading − model") as axes:
         axes.axhline(0, color=GREY, lw=0.7)
         _scatter(axes, model[dots], residual[dots], outlier[dots])
+    with _chart(charts, "Residuals by place", "x", "y") as axes:
+        _map(axes, table["x"][rows[dots]], table["y"][rows[dots]], residual[dots])
     sigma = table["sigma"][rows]
     noisy = bool((sigma > 0).all())
     label = "residual / noise" if noisy else "reading − model"
@@ -129,6 +131,18 @@ def _scatter(axes: Axes, x: NDArray, y: NDArray, outlier: NDArray) -> None:
     if outlier.any():
         axes.plot(x[outlier], y[outlier], "x", ms=4, color=ORANGE, label="outliers")
         axes.legend(loc="upper left")
+
+
+def _map(axes: Axes, x: NDArray, y: NDArray, residual: NDArray) -> None:
+    """Seen from above, with the largest residual at each place on top."""
+    order, scale = abs(residual).argsort(), scales.diverging(residual)
+    size = np.clip(12_000 / len(np.unique(x + 1j * y)), 5, 45)
+    look = {"norm": scale.norm, "cmap": scale.colours, "edgecolors": GREY, "lw": 0.3 * (size > 20)}
+    drawn = axes.scatter(x[order], y[order], size, residual[order], **look)  # type: ignore[arg-type]
+    axes.set_position((0.21, 0.2, 0.56, 0.67))
+    axes.locator_params(nbins=3)
+    bar = axes.figure.colorbar(drawn, axes.inset_axes((1.04, 0, 0.04, 1)), ticks=MaxNLocator(4))
+    bar.ax.yaxis.set_major_formatter(lambda value, _: number(value, 2))
 
 
 def _histogram(axes: Axes, values: NDArray, noisy: bool) -> None:

@@ -21,6 +21,8 @@ def entries(surface: Surface, matrices: NDArray, truth: NDArray | None = None) -
     both = matrices if truth is None else np.concatenate([matrices, truth])
     diagonal = scales.sequential(np.diagonal(both, axis1=1, axis2=2).ravel())
     others = scales.diverging(both[:, *np.triu_indices(dim, 1)].ravel(), diagonal)
+    if (both == both[0]).all() and (top := 1.25 * abs(both).max()):  # only sizes can be compared
+        diagonal, others = scales.between(0, top, "viridis"), scales.between(-top, top, "RdBu_r")
     places = tensors.components(dim)
     names = list(places) if dim == 2 else ["q11", "q22", "q33", "q12", "q13", "q23"]
     return [

@@ -21,7 +21,7 @@ from matrixid.view.text import coordinate, number
 _FIELD, _LEFT, _BELOW, _ABOVE = 3.0, 0.65, 0.95, 0.4
 _MARKS = {
     "sensors": {"marker": "o", "s": 10, "c": INK, "edgecolors": "white", "linewidths": 0.5},
-    "wells": {"marker": "v", "s": 34, "c": "white", "edgecolors": INK, "linewidths": 0.7},
+    "wells": {"marker": "v", "s": 56, "c": "white", "edgecolors": INK, "linewidths": 0.7},
 }
 
 
