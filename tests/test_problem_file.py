@@ -175,7 +175,7 @@ def test_wells_define_experiments_and_add_to_declared_ones(tmp_path):
     assert [each.source for each in problem.experiments] == [1, 0]
 
 
-@pytest.mark.parametrize("header", ["b,a", "B [K],A [K]", "u_b,u_a", "b head,a head"])
+@pytest.mark.parametrize("header", ["b,a", "B [K],A [K]", "u_b,u_a", "u_B,u_A", "b head,a head"])
 def test_one_column_per_experiment(tmp_path, header):
     table = f"x,y,{header},sigma,sigma_b\n0,1,2,3,0.1,0.2\n"
     problem = loaded(tmp_path, SQUARE + DATA + TWO, readings_csv=table)
@@ -201,6 +201,7 @@ def test_an_experiments_own_file_comes_first(tmp_path):
         ("x,y,a\n0,0,1\n", "experiment 'b' has no readings"),
         ("experiment,x,y,u\na,0,0,1\nbb,0,0,1\n", "line 3: there is no experiment 'bb'"),
         ("experiment,x,y,u\na,0,0,1\nb,0,0,1\nA,0,0,1\n", "second spelling"),
+        ("x,y,a,u\n0,0,1,2\n", "'u' and 'a' could each be u"),
         (READINGS, "does not say which of the 2 experiments"),
         ("x,y,a,b,baseline\n0,0,1,2,3\n", "one baseline for 2 experiments"),
     ],

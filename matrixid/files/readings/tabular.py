@@ -10,7 +10,15 @@ from matrixid.errors import InputError, suggest
 from matrixid.files.inputs import Inputs
 from matrixid.files.readings.names import match
 from matrixid.files.readings.positions import Placed
-from matrixid.files.tables.headers import ALIASES, AXES, REFERENCES, assign, check_mapping
+from matrixid.files.tables.headers import (
+    ALIASES,
+    AXES,
+    REFERENCES,
+    Header,
+    assign,
+    candidates,
+    check_mapping,
+)
 from matrixid.files.tables.table import Table
 from matrixid.problem import Readings, Well
 
@@ -97,7 +105,8 @@ def _wide_columns(
     for k, header in enumerate(table.headers):
         if k in roles.values() or not header.text:
             continue
-        for role, text in [("u", header.text), ("u", header.name), *_affixed(header.name)]:
+        whole = [("u", header.text), ("u", header.name)]
+        for role, text in [*whole, *_affixed(header.text), *_affixed(header.name)]:
             if (name := match(text, names)) is not None:
                 if (other := found.setdefault(name, {}).setdefault(role, k)) != k:
                     raise InputError(
@@ -108,8 +117,13 @@ def _wide_columns(
     found = {name: each for name, each in found.items() if "u" in each}
     if found:
         taken = {k for each in found.values() for k in each.values()}
-        shared = assign(table.headers, ("sigma", "baseline"), {}, table.origin)
-        shared = {role: k for role, k in shared.items() if k not in taken}
+        rest = [Header("", "") if k in taken else each for k, each in enumerate(table.headers)]
+        shared = assign(rest, ("sigma", "baseline"), {}, table.origin)
+        if len(found) == 1 and (usual := candidates(rest, "u", {})):
+            raise InputError(
+                f"{table.origin}: the columns {rest[usual[0]].text!r} and {next(iter(found))!r} "
+                'could each be u. Choose with columns = { u = "…" } under [data].'
+            )
         if "baseline" in shared and len(found) > 1:
             raise InputError(
                 f"{table.origin} has one baseline for {len(found)} experiments. "
