@@ -1,5 +1,6 @@
 """Identify the matrix coefficient Q of −div(Q∇u) = f from measurements of u."""
 
+import os
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
@@ -11,6 +12,11 @@ if missing := [name for name in ("dolfinx", "mpi4py", "petsc4py") if find_spec(n
         "With conda:  conda install -c conda-forge fenics-dolfinx=0.11 mpich\n"
         "Other routes:  https://github.com/FEniCS/dolfinx#installation"
     )
+
+# With more ranks than cores, MPICH's busy waiting would cost a time slice for each message.
+if int(os.environ.get("MPI_LOCALNRANKS", 1)) > (os.cpu_count() or 1):
+    os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
+    os.environ.setdefault("MPIR_CVAR_POLLS_BEFORE_YIELD", "20")
 
 # DOLFINx and PETSc bind to the MPI library that is loaded first.
 import_module("mpi4py.MPI")

@@ -28,7 +28,7 @@ _IMBALANCE = 0.01
 class Family:
     """Experiments with the same matrix, which share its factorisation.
 
-    A `floating` body is insulated all round. `held` is where u is fixed, or else a pin in each piece.
+    A `floating` body is insulated all round. u is `held` where it is fixed, or else at pins.
     """
 
     conditions: Conditions

@@ -19,12 +19,16 @@ _NATIVE_LIMIT = {2: 60_000, 3: 4_000}
 _MUMPS_LIMIT = {2: 4_000_000, 3: 25_000}
 
 
-def cholesky_options(small: bool, ranks: int) -> dict[str, Any]:
-    """PETSc's own Cholesky has the least overhead; MUMPS is faster on large or shared matrices."""
-    if (small and ranks == 1) or not PETSc.Sys.hasExternalPackage("mumps"):
-        serial = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
-        return serial if ranks == 1 else {"pc_type": "redundant"}
+def cholesky_options(small: bool) -> dict[str, Any]:
+    """PETSc's own Cholesky has the least overhead; MUMPS is faster on large matrices."""
+    if small or not PETSc.Sys.hasExternalPackage("mumps"):
+        return {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
     return {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 100}
+
+
+def is_small(vertices: int, dim: int, ranks: int) -> bool:
+    """Whether PETSc's own Cholesky suits. On several ranks each then factorises a whole copy."""
+    return vertices <= _NATIVE_LIMIT[dim] / min(ranks, 3)
 
 
 def state_options(vertices: int, dim: int, ranks: int, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -34,7 +38,7 @@ def state_options(vertices: int, dim: int, ranks: int, given: Mapping[str, Any])
     if given.get("pc_type", "gamg" if large else "cholesky") in _FACTORISATIONS:
         return (
             {"ksp_type": "preonly"}
-            | cholesky_options(vertices <= _NATIVE_LIMIT[dim], ranks)
+            | cholesky_options(is_small(vertices, dim, ranks))
             | given
         )
     defaults = {
@@ -47,11 +51,45 @@ def state_options(vertices: int, dim: int, ranks: int, given: Mapping[str, Any])
     return defaults | given
 
 
+class _Copies:
+    """A small matrix, whole on each rank: a solve then needs one message, and not hundreds."""
+
+    def __init__(self, shared: PETSc.Mat) -> None:
+        self._shared, self._comm, self._state = shared, shared.comm.tompi4py(), None
+        self._counts = np.diff(shared.getOwnershipRanges())
+        self.own = slice(*shared.getOwnershipRange())
+        self.matrix = PETSc.Mat().createAIJ(shared.getSize(), nnz=0, comm=PETSc.COMM_SELF)
+
+    def gather(self, loads: NDArray) -> NDArray:
+        """All the loads. The copy of the matrix is renewed if that has changed."""
+        if self._state != (state := self._shared.stateGet()):
+            starts, columns, values = self._shared.getValuesCSR()
+            parts = zip(*self._comm.allgather((np.diff(starts), columns, values)), strict=True)
+            lengths, columns, values = map(np.concatenate, parts)
+            csr = np.append(0, lengths.cumsum()).astype(PETSc.IntType), columns, values
+            if self._state is None:
+                self.matrix.setPreallocationCSR(csr)
+                self.matrix.setOption(PETSc.Mat.Option.SPD, True)
+                self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+            else:
+                self.matrix.setValuesCSR(*csr)
+            self.matrix.assemble()
+            self._state = state
+        whole = np.empty((self._counts.sum(), loads.shape[1]))
+        self._comm.Allgatherv(np.ascontiguousarray(loads), (whole, self._counts * loads.shape[1]))
+        return whole
+
+
 class LinearSolver:
     """Solves with one matrix, whose values may change between solves. All calls are collective."""
 
     def __init__(self, matrix: PETSc.Mat, options: Mapping[str, Any]) -> None:
         self.options = options
+        self._copies = None
+        serial = options.get("pc_factor_mat_solver_type", "petsc") == "petsc"
+        if serial and options.get("pc_type") in _FACTORISATIONS and matrix.comm.size > 1:
+            self._copies = _Copies(matrix)
+            matrix = self._copies.matrix
         self._ksp = PETSc.KSP().create(matrix.comm)
         self._ksp.setOptionsPrefix(f"matrixid{next(_prefixes)}_")
         self._ksp.setOperators(matrix)
@@ -78,6 +116,11 @@ class LinearSolver:
 
     def solve(self, loads: NDArray, guess: NDArray | None = None, rtol: float = 0.0) -> NDArray:
         """Solve for each column. An iterative solver starts at `guess` and may stop at `rtol`."""
+        if self._copies is None:
+            return self._solve(loads, guess, rtol)
+        return self._solve(self._copies.gather(loads), None, rtol)[self._copies.own]
+
+    def _solve(self, loads: NDArray, guess: NDArray | None, rtol: float) -> NDArray:
         self.set_up()
         if self._blockwise and loads.shape[1] > 1:
             return self._solve_block(loads)
@@ -114,7 +157,7 @@ class LinearSolver:
     def failure(self, cause: str) -> SolveError:
         return SolveError(
             f"A linear solve failed: {cause}, with ksp_type {self._ksp.getType()} and pc_type "
-            f"{self._ksp.getPC().getType()}. Check the solver's petsc options, or narrow the bounds."
+            f"{self._ksp.getPC().getType()}. Check the petsc options, or narrow the bounds."
         )
 
     @contextmanager

@@ -91,7 +91,7 @@ class Survey:
                 raise self._error(
                     lost,
                     f"the reading at {place(points[lost][0])} is outside the mesh, which spans "
-                    f"{place(grid.low)} to {place(grid.high)}. Check the coordinates and their unit.",
+                    f"{place(grid.low)} to {place(grid.high)}. Check the coordinates and unit.",
                 )
         return located
 

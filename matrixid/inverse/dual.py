@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from matrixid.forward.edges import paired
-from matrixid.forward.solver import LinearSolver, cholesky_options
+from matrixid.forward.solver import LinearSolver, cholesky_options, is_small
 from matrixid.inverse.energy import Energy
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.rule import Move
@@ -121,7 +121,8 @@ class DualNewton:
         self._matrix = PETSc.Mat().createAIJ((sizes, sizes), comm=model.comm).setUp()
         self._matrix.setOption(PETSc.Mat.Option.SPD, True)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        options = cholesky_options(vertices.map.size_global * width**2 < 60_000, model.comm.size)
+        work = vertices.map.size_global * width**2
+        options = cholesky_options(is_small(work, model.grid.dim, model.comm.size))
         self._solver = LinearSolver(self._matrix, {"ksp_type": "preonly"} | options)
 
     def _solve(self, errors: NDArray, target: NDArray, loads: NDArray) -> NDArray:

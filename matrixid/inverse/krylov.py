@@ -44,9 +44,7 @@ def conjugate_gradients(
     solutions, residuals = np.zeros_like(loads), loads.copy()
     if guess is not None:
         solutions += guess
-        residuals[guess_rows := total(comm, dots(guess, guess)) > 0] -= each(
-            apply, guess[guess_rows]
-        )
+        residuals -= each(apply, guess)
     energies = [total(comm, dots(solutions, loads + residuals))]
     directions = each(precondition, residuals)
     errors = total(comm, dots(residuals, directions))

@@ -33,7 +33,7 @@ _CYCLE = {
 
 
 def multigrid_solver(matrix: PETSc.Mat, neighbours: Neighbours, width: int) -> LinearSolver:
-    """One V-cycle for a matrix with `width` unknowns in each of the neighbours' rows. Collective."""
+    """One V-cycle for a matrix with `width` unknowns in each row of the table. Collective."""
     interpolations = _interpolations(neighbours, width)
     solver = LinearSolver(matrix, _CYCLE | {"pc_mg_levels": len(interpolations) + 1})
     for level, interpolation in enumerate(interpolations, start=1):

@@ -49,11 +49,9 @@ def observe(problem: Problem) -> Observations:
         raise InputError("Difference readings cannot be extended to a field. Remove extend.")
     if problem.data.extend and problem.data.loss == "robust":
         raise InputError('extend and loss = "robust" exclude each other. Remove one of them.')
-    if problem.penalty and problem.penalty.weight == "a-priori":
-        if not problem.data.extend and (not observations.full or problem.data.loss == "robust"):
-            raise InputError(
-                'weight = "a-priori" needs the energy misfit of full fields. Use "auto".'
-            )
+    energy = problem.data.extend or (observations.full and problem.data.loss == "squares")
+    if problem.penalty and problem.penalty.weight == "a-priori" and not energy:
+        raise InputError('weight = "a-priori" needs the energy misfit of full fields. Use "auto".')
     return observations
 
 

@@ -49,11 +49,8 @@ class WeightSearch:
         )
         distance = np.log(proposal / weight) * self._haste(trial)
         self.trials = [*(each for each in self.trials if each.weight != weight), trial]
-        if (
-            (abs(distance) < _SETTLED and move.residual < 1e-3)
-            or len(self.trials) > _MOST_TRIALS
-            or (abs(distance) < _SETTLED and (move.converged or move.stuck))
-        ):
+        at_rest = move.residual < 1e-3 or move.converged or move.stuck
+        if (abs(distance) < _SETTLED and at_rest) or len(self.trials) > _MOST_TRIALS:
             self.active = False
         objective.weight = weight * float(np.exp(distance).clip(0.1, 10))
 
