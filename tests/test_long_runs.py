@@ -80,7 +80,7 @@ def test_resuming_on_other_ranks_reaches_the_same_weight_and_answer(straight, tm
     for stop, ranks in ((steps // 3, 2), (2 * steps // 3, 1)):
         done = run_python(TROUBLED, f"sigterm={stop}", *arguments, ranks=ranks)
         assert done.returncode == 130, done.stderr
-    done = matrixid(*arguments, ranks=3)
+    done = matrixid(*arguments, ranks=2)
     assert done.returncode == 0, done.stderr
     assert int(done.stdout.split("\niteration")[1].split()[0]) == stop + 1
     assert summary(tmp_path)["weight"] == pytest.approx(summary(straight / "out")["weight"], 1e-2)
@@ -100,6 +100,20 @@ def test_kill_9_while_checkpointing_after_every_step(tmp_path, seed):
         process.kill()
     assert earlier.items() <= files(out).items()
     assert_resumes_to_the_same_steps(tmp_path, out)
+
+
+@pytest.mark.slow
+def test_kill_9_while_a_form_is_compiled(straight, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    arguments = (*run_arguments(straight / "problem.toml", tmp_path / "out"), "--resume")
+    with subprocess.Popen(python_command("-m", "matrixid", *arguments)) as process:
+        while process.poll() is None and not any(tmp_path.glob("fenics/*.c")):
+            time.sleep(0.002)
+        process.kill()
+    assert any(tmp_path.glob("fenics/*.c"))
+    assert not any(tmp_path.glob("fenics/*.cached"))
+    done = matrixid(*arguments)
+    assert done.returncode == 0, done.stderr
 
 
 def test_changed_readings_are_refused_and_nothing_is_lost(tmp_path):

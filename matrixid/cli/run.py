@@ -1,6 +1,8 @@
 """`matrixid run`."""
 
+import os
 import shlex
+import sys
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -62,7 +64,7 @@ def solve(
     words = ["mpirun", "-n", str(comm.size)] if comm.size > 1 else []
     words += ["matrixid", "run", str(problem_file), "--out", str(out), *["--validate"] * validate]
     try:
-        with deferred():  # a signal after the last step waits until the numbers are saved
+        with deferred(_announce_stop):  # after the last step, it waits for the numbers to be saved
             result = _identify(problem, out, resume=resume, watch=watch, validate=validate)
             stored = api.write_numbers(result, out, shlex.join(words))
     except KeyboardInterrupt as stop:
@@ -74,9 +76,13 @@ def solve(
             say_labelled([("Report", str(out / "report.html"))])
     wait_for_all(comm)
     if not result.converged:
-        say("To go on, raise max_iterations under [solver] and run again with --resume.")
         raise typer.Exit(NOT_CONVERGED)
     return result
+
+
+def _announce_stop() -> None:
+    if sys.stderr.isatty():  # written raw, since the signal may have cut into a buffered write
+        os.write(2, b"\nSaving after this step. Press Ctrl-C again to stop without saving.\n")
 
 
 def _identify(problem: "Problem", out: Path, *, watch: bool, **options: bool) -> "Result":

@@ -3,7 +3,7 @@
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -16,23 +16,24 @@ class Interrupted(KeyboardInterrupt):
 class Request:
     """A signal handler that notes the wish to stop. A second Ctrl-C stops at once."""
 
-    def __init__(self) -> None:
+    def __init__(self, announce: Callable[[], None]) -> None:
         self.number: int | None = None
-        self._first = 0.0
+        self._first, self._announce = 0.0, announce
 
     def __call__(self, number: int, frame: object) -> None:
         if self.number is None:
             self.number, self._first = number, time.monotonic()
+            self._announce()
         # Launchers forward signals, so one key press can arrive twice in quick succession.
         elif number == signal.SIGINT and time.monotonic() - self._first > 1:
             raise KeyboardInterrupt
 
 
 @contextmanager
-def deferred() -> Iterator[Request]:
+def deferred(announce: Callable[[], None] = lambda: None) -> Iterator[Request]:
     """Note signals in the block. One that it has not acted on takes effect after it."""
     current = signal.getsignal(signal.SIGTERM)
-    request = current if isinstance(current, Request) else Request()
+    request = current if isinstance(current, Request) else Request(announce)
     if request is current or threading.current_thread() is not threading.main_thread():
         yield request
         return
