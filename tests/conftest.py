@@ -1,6 +1,8 @@
 import os
 from pathlib import Path
 
+from mpi4py import MPI  # noqa: F401  (DOLFINx must find MPI loaded)
+
 import pytest
 
 
