@@ -66,6 +66,16 @@ def test_the_a_priori_weight_gives_the_same_Q_in_any_units(tmp_path, penalty):
     assert 1e-3 < np.sqrt(np.mean((found[0] - np.eye(2)) ** 2)) < 0.1
 
 
+def test_the_a_priori_weight_does_not_depend_on_the_zero_of_u():
+    mesh, weights = paper.inclusions_problem(1, 6).mesh, []
+    for ambient in (0.0, 300.0):
+        cooled = matrixid.Boundary(transfer=2.0, ambient=ambient)
+        experiment = matrixid.Experiment(source=1.0, boundary=[cooled])
+        problem = matrixid.Problem(mesh, [experiment], penalty=matrixid.Penalty(weight="a-priori"))
+        weights.append(paper.check_conditions(matrixid.simulate(problem, 2.0, refine=1)).weight)
+    assert weights[1] == pytest.approx(weights[0], rel=0.01)
+
+
 def test_the_a_priori_weight_is_linear_in_h_and_in_delta(tmp_path):
     def weight(n, noise):
         problem = load(tmp_path, n, penalty=CONVEX + '"a-priori"', data=f"noise = {noise}")

@@ -12,6 +12,7 @@ from matrixid import Boundary, Coefficient, Penalty, Solver, paper, tensors
 from matrixid.files.results.grid import cell_values
 from matrixid.forward.grid import Grid
 from matrixid.inverse import sequences, theory
+from matrixid.inverse.identification import identify
 from matrixid.inverse.posing import Posed
 from matrixid.inverse.review import observe
 from matrixid.paper import variants
@@ -163,3 +164,27 @@ def test_the_dual_and_the_papers_step_find_the_same_minimiser_with_a_transfer_bo
     )
     assert dual.converged
     assert norm(Grid(problem.mesh), cell_values(dual.Q) - cell_values(steps.Q)) < 1e-3
+
+
+@pytest.mark.parametrize("kind", ["tensor", "isotropic"])
+def test_the_dual_certifies_experiments_with_different_boundaries(kind):
+    experiments = [
+        matrixid.Experiment(source=lambda x: x[0]),
+        matrixid.Experiment(source=1.0, boundary=[Boundary(lambda x: x[0] > 0.99, value=0.0)]),
+        matrixid.Experiment(source=1.0, boundary=[Boundary(transfer=2.0, ambient=3.0)]),
+    ]
+    problem = matrixid.Problem(
+        example().mesh, experiments, penalty=l2(1e-4), coefficient=Coefficient(kind=kind)
+    )
+    problem = matrixid.simulate(problem, paper.inclusions, refine=1)
+    result = matrixid.identify(problem, uncertainty=False)
+    assert result.converged
+    assert result.gap < 1e-6 * result.objective
+
+
+def test_the_dual_resumes_where_it_stopped():
+    cold, kept = minimiser(), []
+    identify(cold.problem, callback=lambda progress: kept.append(progress.snapshot()))
+    resumed = identify(cold.problem, resume=kept[3])
+    assert resumed.iterations == cold.iterations
+    assert np.allclose(cell_values(resumed.Q), cell_values(cold.Q))

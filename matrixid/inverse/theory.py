@@ -4,6 +4,7 @@ from numpy.typing import NDArray
 
 from matrixid.forward import random
 from matrixid.inverse import sequences
+from matrixid.inverse.energy import Energy
 from matrixid.inverse.objective import Objective
 from matrixid.parallel import largest, total
 from matrixid.problem import Penalty, Solver
@@ -79,14 +80,20 @@ def warnings(objective: Objective, settings: Solver) -> list[str]:
 def a_priori_weight(objective: Objective, noise_share: float) -> float:
     """ρ ~ h + δ, for which the paper's bound on the error in Q is least.
 
-    h is taken over the body's length, and `noise_share` is δ² over the states' energy. The unit
-    of ρ is that energy over the penalty of a large change in Q. So no unit of the user's enters.
+    `noise_share` is δ² over the misfit's signal. h is taken over the body's length, δ² over the
+    readings' energy, and ρ in units of that energy over the penalty of a large change in Q. So
+    neither the user's units nor the zero of u enter.
     """
-    grid, penalty = objective.model.grid, objective.penalty
+    model, misfit, grid = objective.model, objective.misfit, objective.model.grid
+    assert isinstance(misfit, Energy)
+    squares = grid.volumes @ (grid.gradients(misfit.fields) ** 2).sum(axis=(1, 2))
+    energy = objective.unknowns.typical * total(grid.comm, squares) or misfit.signal
     spacing = largest(grid.comm, grid.sizes) / grid.length
-    kind = (objective.model.problem.penalty or Penalty()).kind
-    unit = _BY_KIND[kind] * objective.misfit.signal / penalty.reference
-    return unit * (_BY_SPACING * spacing + _BY_NOISE * noise_share**0.5)
+    noise = (noise_share * misfit.signal / energy) ** 0.5
+    unit = (
+        _BY_KIND[(model.problem.penalty or Penalty()).kind] * energy / objective.penalty.reference
+    )
+    return unit * (_BY_SPACING * spacing + _BY_NOISE * noise)
 
 
 def _norm(objective: Objective, rows: NDArray) -> float:

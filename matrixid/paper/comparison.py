@@ -42,7 +42,7 @@ def inclusions_problem(
         Experiment(name, source=source, boundary=[Boundary(value=value)])
         for name, (source, value) in list(_DRIVES.items())[:experiments]
     ]
-    mesh = cube(*checked_levels([level], 2, comm), 2, comm).mesh
+    mesh = cube(checked_levels([level], 2, comm)[0], 2, comm).mesh
     problem = Problem(mesh, planned, penalty=Penalty(kind="tv"))
     return api.simulate(problem, inclusions, noise=_NOISE, refine=1)
 
