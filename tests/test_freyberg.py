@@ -57,5 +57,7 @@ def test_the_map_beats_a_uniform_fit(shared, tmp_path):
     cells = np.genfromtxt(source, delimiter=",", names=True)
     (error, misfit), uniform = (fit(cells, tmp_path, per) for per in ("cell", "domain"))
     print(f"ln T: {error:.3f}, uniform {uniform[0]:.3f}; heads: {misfit:.3f} m, {uniform[1]:.3f} m")
-    assert error < uniform[0]
+    # No uniform T has a smaller error than the spread, nor should any fit lose to the mean head.
+    assert error < np.log(cells["T_m2s"]).std() <= uniform[0]
+    assert uniform[1] < cells["head_m"].std()
     assert misfit < uniform[1] / 4
