@@ -188,3 +188,10 @@ def test_the_dual_resumes_where_it_stopped():
     resumed = identify(cold.problem, resume=kept[3])
     assert resumed.iterations == cold.iterations
     assert np.allclose(cell_values(resumed.Q), cell_values(cold.Q))
+
+
+def test_the_tabulated_iteration_returns_its_anchor_even_if_that_is_wrong():
+    problem, wrong = example(variant="tabulated", level=12), np.diag([7.0, 0.3])
+    solver = replace(problem.solver, anchor=wrong, max_iterations=50)
+    result = identify(replace(problem, solver=solver), uncertainty=False, raw_boundary=True)
+    assert np.allclose(cell_values(result.Q), wrong, atol=0.01)
