@@ -19,7 +19,7 @@ from matrixid.problem import Penalty, Problem
 
 _OF_SOLUTION = (
     *("converged", "iterations", "objective", "gap", "misfit_kind", "weight", "weight_rule"),
-    *("chi2", "noise", "noise_stated", "seconds", "warnings", "zones", "validation"),
+    *("chi2", "noise", "noise_stated", "seconds", "warnings", "zones", "validation", "optimality"),
 )
 _OF_REVIEW = ("dimension", "cells", "vertices", "volume", "unknowns")
 
