@@ -40,6 +40,11 @@ def deferred(announce: Callable[[], None] = lambda: None) -> Iterator[Request]:
     before = [signal.signal(number, request) for number in SIGNALS]
     try:
         yield request
+    except Exception as error:
+        if request.number is None:
+            raise
+        # The signal also reaches child processes, such as the compiler of the forms.
+        raise Interrupted(f"Interrupted, with an error: {error}") from error
     finally:
         for number, handler in zip(SIGNALS, before, strict=True):
             signal.signal(number, signal.SIG_DFL if handler is None else handler)

@@ -23,7 +23,8 @@ class Stored:
         point_data: Each experiment's state, by the experiment's name.
         summary: The content of `summary.json`, with None for whatever is not finite.
             `format`, `converged`, `iterations`, `objective`, `gap`, `misfit_kind`, `weight`,
-            `weight_rule`, `chi2`, `noise`, `noise_stated`, `seconds`, `optimality`: as in `Solution`.
+            `weight_rule`, `chi2`, `noise`, `noise_stated`, `seconds`, `optimality`: as in
+            `Solution`.
             `dimension`, `cells`, `vertices`, `volume`, `unknowns`, `ranks`: numbers.
             `warnings`, `notes`: lists of sentences.
             `experiments`: for each, the fields of `ExperimentReview` and `ExperimentFit`.
