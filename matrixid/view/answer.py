@@ -133,10 +133,10 @@ def _anisotropy(body: Body) -> str:
     course = "turns from place to place"
     if values[-1] > 0.85:
         course = f"lies mostly {_along(vectors[:, -1].tolist())}"
+    extreme = f", and over {number(high, 2)} times in 5% of the body" * bool(high > 1.2 * typical)
     return (
         f"Flow is typically {number(typical, 2)} times easier in the best direction than in the "
-        f"worst, and over {number(high, 2)} times in 5% of the body. "
-        f"That direction {course}."
+        f"worst{extreme}. That direction {course}."
     )
 
 

@@ -109,7 +109,7 @@ def weight(stored: Stored) -> Charts:
 @contextmanager
 def _chart(charts: Charts, title: str, across: str, up: str) -> Iterator[Axes]:
     with canvas.figure(3.2, title) as figure:
-        axes = figure.add_axes((0.21, 0.2, 0.75, 0.67), xlabel=across, ylabel=up)
+        axes = figure.add_axes((0.21, 0.2, 0.72, 0.67), xlabel=across, ylabel=up)
         axes.spines[["top", "right"]].set_visible(False)
         axes.locator_params(nbins=5)
         axes.ticklabel_format(scilimits=(-3, 4))

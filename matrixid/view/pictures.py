@@ -18,7 +18,7 @@ from matrixid.view.text import coordinate, number, percent
 def entries(surface: Surface, matrices: NDArray, truth: NDArray | None = None) -> list[Panel]:
     """A panel for each entry. The diagonal ones share a scale, and so do the others."""
     dim = matrices.shape[-1]
-    both = matrices if truth is None else np.concatenate([matrices, truth])
+    both = np.concatenate([each[surface.cells] for each in (matrices, truth) if each is not None])
     diagonal = scales.sequential(np.diagonal(both, axis1=1, axis2=2).ravel())
     others = scales.diverging(both[:, *np.triu_indices(dim, 1)].ravel(), diagonal)
     if (both == both[0]).all() and (top := 1.25 * abs(both).max()):  # only sizes can be compared
@@ -72,7 +72,8 @@ def slices(body: Body) -> Picture | None:
 
 def directions(body: Body) -> Picture:
     ratio = body.data["anisotropy_ratio"]
-    top = scales.sequential(ratio).limits[1] if np.ptp(ratio.clip(0, 1e12)) > 1e-6 else 2 * ratio[0]
+    seen = ratio[body.surface.cells]
+    top = scales.sequential(seen).limits[1] if np.ptp(seen.clip(0, 1e12)) > 1e-6 else 2 * seen[0]
     scale = scales.between(1, max(1.5, 1.15 * np.nan_to_num(top, posinf=1e6)), "YlOrBr")
     anisotropy = Panel("anisotropy ratio", body.surface, ratio, scale, tensors=body.Q)
     caption = (

@@ -26,6 +26,8 @@ class Window:
                 theme=pyvista.themes.DocumentTheme(),
             )
         self._fill(picture)
+        if not picture.rows[0][0].surface.is_flat:
+            self.plotter.add_axes(viewport=(0, 0.1, 0.25, 0.35))
         self.plotter.link_views()
         (_, up, toward), reach = painting.camera(picture.rows[0][0].surface)
         self.plotter.camera_position = [4 * toward, (0, 0, 0), up]
