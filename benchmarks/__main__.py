@@ -1,0 +1,64 @@
+"""Measure speed and memory against their targets, and print Markdown tables."""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+from time import perf_counter
+
+from benchmarks.sections import large, peers, ranks, scaling, sensors, step
+from benchmarks.session import ROOT, Missing, Session
+from benchmarks.tables import hardware
+
+SECTIONS = {
+    "peers": ("Against other packages", peers.report),
+    "step": ("The paper's step", step.report),
+    "scaling": ("Ten times the size", scaling.report),
+    "large": ("Large meshes", large.report),
+    "sensors": ("Sensors", sensors.report),
+    "ranks": ("More ranks", ranks.report),
+}
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    add = parser.add_argument
+    add("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)}; default: all")
+    add("--sweep", action="store_true", help="search each solver's best weight again")
+    add("--toy", action="store_true", help="tiny sizes, to try the harness itself")
+    add("--patience", type=float, default=1.0, help="multiply every cap on time by this")
+    add("--scratch", type=Path, default=ROOT / "out" / "bench", help="for readings and logs")
+    options = parser.parse_args(arguments)
+    if unknown := [name for name in options.sections if name not in SECTIONS]:
+        parser.error(f"there is no section {unknown[0]!r}. Choose from {', '.join(SECTIONS)}.")
+    if not 0 < options.patience <= 1000:
+        parser.error("--patience must be above 0 and at most 1000.")
+    options.scratch.mkdir(parents=True, exist_ok=True)
+    shared = Path(os.environ.get("MATRIXID_SHARED", ROOT.parent / "shared")).resolve()
+    session = Session(
+        options.scratch.resolve(), shared, options.toy, options.sweep, options.patience
+    )
+
+    _show(hardware())
+    if session.toy:
+        _show("These are toy sizes: the figures and verdicts say nothing of the targets.")
+    for name in options.sections or SECTIONS:
+        (title, report), began = SECTIONS[name], perf_counter()
+        _show(f"### {title}")
+        try:
+            for block in report(session):
+                _show(block)
+        except Missing as reason:
+            _show(f"Not measured: {reason}.")
+        print(f"The section {name} took {perf_counter() - began:.0f} s.", file=sys.stderr)
+
+
+def _show(block: str) -> None:
+    print(block, end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,1 @@
+"""Other packages, set up for the reference cases. None is a dependency."""

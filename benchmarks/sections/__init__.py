@@ -1,0 +1,1 @@
+"""What each section asks for, and its table. Nothing here starts MPI."""
