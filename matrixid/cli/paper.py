@@ -23,7 +23,7 @@ _STUDIES = {
 
 def paper(
     # An option takes one value, so the rest of "--levels 6 12 24" arrives as arguments.
-    more_levels: Annotated[list[int] | None, typer.Argument(hidden=True, metavar="")] = None,
+    more_levels: Annotated[list[int] | None, typer.Argument(hidden=True, metavar="LEVEL")] = None,
     example: Annotated[list[int] | None, typer.Option(help="Default: both.", metavar="1|2")] = None,
     variant: Annotated[
         list[str] | None,
