@@ -1,0 +1,46 @@
+"""Files that earlier versions wrote must still open. `stored/make.sh` made them."""
+
+import shutil
+
+import numpy as np
+import pytest
+from small_runs import identify
+from support import TESTS
+
+from matrixid.files import checkpoint, results
+from matrixid.files.results.stored import FORMAT
+
+EXAMPLES = sorted((TESTS / "stored").glob("format-*"))
+
+
+@pytest.fixture(params=EXAMPLES, ids=lambda folder: folder.name)
+def example(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "example")
+
+
+def test_the_current_formats_have_an_example():
+    assert TESTS / "stored" / f"format-{max(FORMAT, checkpoint.FORMAT)}" in EXAMPLES
+
+
+def test_a_stored_result_opens_and_is_drawn(example):
+    from matrixid.api import draw
+
+    stored = results.read(example / "result")
+    assert stored.summary["converged"]
+    assert len(stored.history["objective"]) == stored.summary["iterations"]
+    assert set(stored.fit["experiment"]) == set(stored.point_data) == {"bent", "heated", "fed"}
+    np.testing.assert_allclose(stored.Q.mean(axis=0), [[2, 0.5], [0.5, 1]], atol=0.3)
+    draw(stored, example)
+    assert "heated" in (example / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_stored_checkpoint_goes_on_to_the_stored_answer(example):
+    steps = []
+    options = {"checkpoint": example / "interrupted", "resume": True, "callback": steps.append}
+    result = identify(example / "problem.toml", **options)
+    assert result.converged
+    assert steps[0].step.iteration == 3
+    result.save(example / "resumed", report=False)
+    found, stored = results.read(example / "resumed"), results.read(example / "result")
+    # Loose, since a later version may choose the weight better.
+    assert np.linalg.norm(found.Q - stored.Q) < 0.1 * np.linalg.norm(stored.Q)
