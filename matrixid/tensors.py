@@ -66,6 +66,13 @@ def log(matrices: NDArray) -> NDArray:
     return apply(np.log, matrices)
 
 
+def inverse(matrices: NDArray) -> NDArray:
+    if matrices.shape[-1] != 2:
+        return np.linalg.inv(matrices)
+    a, b, c = matrices[:, 0, 0], matrices[:, 0, 1], matrices[:, 1, 1]
+    return (np.stack([c, -b, -b, a], axis=1) / (a * c - b * b)[:, None]).reshape(matrices.shape)
+
+
 def project(matrices: NDArray, low: float, high: float) -> NDArray:
     """The nearest matrices whose eigenvalues lie between the bounds."""
     return apply(lambda values: values.clip(low, high), matrices)
@@ -102,6 +109,15 @@ def derivative(vectors: NDArray, slopes: NDArray, frame: NDArray) -> NDArray:
             weighted = entry * (slopes[:, i, j, None] * (1 if i == j else 2))
             blocks += weighted[:, :, None] * entry[:, None, :]
     return blocks
+
+
+def product_form(left: NDArray, right: NDArray, frame: NDArray) -> NDArray:
+    """The (n, m, m) blocks of the form tr(H · left · H · right) in the frame's coordinates."""
+    width, symmetric = len(frame), basis(frame.shape[1])
+    terms = np.einsum("aij,sjk,bkl,tli->stab", frame, symmetric, frame, symmetric, optimize=True)
+    left, right = to_coordinates(left, symmetric), to_coordinates(right, symmetric)
+    pairs = (left[:, :, None] * right[:, None, :]).reshape(-1, len(symmetric) ** 2)
+    return (pairs @ terms.reshape(-1, width * width)).reshape(-1, width, width)
 
 
 def times(blocks: NDArray, rows: NDArray) -> NDArray:

@@ -61,14 +61,14 @@ class Model:
         self.loads, self.values = np.zeros(shape), np.zeros(shape)
         self.fixed, self.floating = np.zeros(shape, dtype=bool), np.zeros(shape[1], dtype=bool)
         self.families = self._assemble_experiments()
+        self._transfers = [each for each in self.families if each.conditions.exchange is not None]
         self._add_wells()
         self._balance()
 
     @property
     def fixes_scale(self) -> bool:
         """Whether u tells Q from its multiples."""
-        transfers = any(family.conditions.exchange is not None for family in self.families)
-        return transfers or total(self.comm, self.loads[~self.fixed].any()) > 0
+        return bool(self._transfers) or total(self.comm, self.loads[~self.fixed].any()) > 0
 
     def uniform(self, q: float) -> NDArray:
         """The coordinates of q · I in every cell."""
@@ -91,12 +91,11 @@ class Model:
 
     def exchange(self, states: NDArray) -> NDArray | float:
         """The transfer boundaries' part of A u."""
-        families = [each for each in self.families if each.conditions.exchange is not None]
-        if not families:
+        if not self._transfers:
             return 0.0
         local = self.grid.vertices.spread(states)
         flows = np.zeros_like(local)
-        for each in families:
+        for each in self._transfers:
             flows[:, each.columns] = each.conditions.exchange_matrix @ local[:, each.columns]
         return self.grid.vertices.collect(flows)
 
@@ -105,11 +104,12 @@ class Model:
         flows = self.conductance[:, None] * self.edges.differences(states)
         return self.edges.balance(flows) + self.exchange(states)
 
-    def energy(self, states: NDArray) -> float:
-        """Σ uᵀ A u over the experiments."""
+    def energy(self, states: NDArray, transfer: bool = True) -> float:
+        """Σ uᵀ A u over the experiments, or without `transfer` its part inside the body."""
         differences = self.edges.differences(states)
         inside = self.conductance @ paired(differences, differences)
-        return total(self.comm, inside + np.sum(states * self.exchange(states)))
+        across = np.sum(states * self.exchange(states)) if transfer and self._transfers else 0.0
+        return total(self.comm, inside + across)
 
     def stiffness(
         self, family: Family, held: NDArray, pull: sparse.csr_array | None = None
@@ -141,8 +141,8 @@ class Model:
         if guess is not None and self.floating.any():
             guess = guess - self.floating * self.pieces.means(guess, self.pieces.pins)
         states = self.values + self.solve(loads, None if guess is None else guess - self.values)
-        free, residuals = ~self.fixed, self.loads - self.apply(states)
-        missed, asked = total(self.comm, [(free * r**2).sum(axis=0) for r in (residuals, loads)])
+        residuals = (self.loads - self.apply(states)) * ~self.fixed
+        missed, asked = total(self.comm, [paired(r.T, r.T) for r in (residuals, loads)])
         for family in self.families:
             solver, k = self.solver(family).solver, family.columns
             allowed = 1e-4 if solver.direct else np.clip(1e3 * solver.tolerance, 1e-4, 0.03)

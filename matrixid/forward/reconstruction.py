@@ -53,7 +53,7 @@ def bulges(observations: Observations, values: NDArray, used: NDArray) -> NDArra
     States are most accurate at the vertices. Between them, readings differ from the interpolant
     by ½ Σ hat · ∇u(vertex) · (x − vertex), with one sign over whole regions, which would bias Q.
     """
-    between = np.array([each.full and not each.on_vertices for each in observations.surveys])
+    between = np.array([each.resolves and not each.on_vertices for each in observations.surveys])
     if not between.any():
         return 0.0
     grid = observations.model.grid

@@ -36,11 +36,7 @@ def state_options(vertices: int, dim: int, ranks: int, given: Mapping[str, Any])
     given = {key.lstrip("-"): value for key, value in given.items()}
     large = vertices > _MUMPS_LIMIT[dim]
     if given.get("pc_type", "gamg" if large else "cholesky") in _FACTORISATIONS:
-        return (
-            {"ksp_type": "preonly"}
-            | cholesky_options(is_small(vertices, dim, ranks))
-            | given
-        )
+        return {"ksp_type": "preonly"} | cholesky_options(is_small(vertices, dim, ranks)) | given
     defaults = {
         "ksp_type": "cg",
         "ksp_rtol": 1e-10,
@@ -100,7 +96,7 @@ class LinearSolver:
             self._ksp.setFromOptions()
         self.direct = self._ksp.getType() == "preonly"
         self.tolerance = self._ksp.getTolerances()[0]
-        self._blockwise = self.direct and options.get("pc_factor_mat_solver_type") == "mumps"
+        self._blockwise = self.direct and options.get("pc_type") in _FACTORISATIONS
 
     @property
     def preconditioner(self) -> PETSc.PC:

@@ -29,6 +29,7 @@ class Survey:
     Attributes:
         rows: Its rows of B, with global vertex indices as columns.
         full: Whether the readings are a full field, and `on_vertices` whether taken there.
+        resolves: Whether they settle u at each vertex, which one reading for each cell does not.
         spacing: Each reading's distance to the experiment's nearest well, in cell sizes.
     """
 
@@ -55,7 +56,7 @@ class Survey:
                 located.vertices, located.weights * self.differential[:, None], size
             )
             self.spacing = np.minimum(self.spacing, _spacing(wells, others, located))
-            self.full = False
+            self.full = self.resolves = False
         self.in_well = ~self.missing & (self.spacing < _WELL_RADIUS) & (not self.full)
 
     def _take_share(self, readings: Readings) -> None:
@@ -103,7 +104,7 @@ class Survey:
         if not total(comm, free.sum()):
             free = ~free
         count, near, needed = total(comm, [present.sum(), close.sum(), _COVERAGE * free.sum()])
-        self.full = self.on_vertices = False
+        self.full = self.on_vertices = self.resolves = False
         if count < needed:
             return located.weights
         # Readings that all lie next to vertices were taken there, and their coordinates rounded.
@@ -111,7 +112,9 @@ class Survey:
         weights = np.where(snapped & close[:, None], nearest, located.weights)
         touches = present[:, None] & (weights > 0)
         covered = vertices.add_at(located.vertices[touches], weights[touches]) > 0
-        self.full = total(comm, (covered & free).sum()) >= needed
+        dense = snapped or count >= vertices.map.size_global
+        self.full = dense and total(comm, (covered & free).sum()) >= needed
+        self.resolves = self.full and (snapped or count >= 2 * vertices.map.size_global)
         self.on_vertices = self.full and near == count
         return weights if self.full else located.weights
 

@@ -14,7 +14,7 @@ from matrixid.inverse.records import Progress, Snapshot, Step
 from matrixid.inverse.relaxed_gradient import RelaxedGradient
 from matrixid.inverse.rule import Move, Rule
 from matrixid.inverse.squares import LeastSquares
-from matrixid.inverse.weight import WeightSearch
+from matrixid.inverse.weight import Continuation, WeightSearch
 from matrixid.parallel import largest
 from matrixid.problem import Solver
 
@@ -30,7 +30,7 @@ class Driver:
         objective: Objective,
         settings: Solver,
         anchor: NDArray | None = None,
-        search: WeightSearch | None = None,
+        search: WeightSearch | Continuation | None = None,
     ) -> None:
         self.objective, self.settings, self.search = objective, settings, search
         self.history: list[Step] = []
@@ -86,8 +86,9 @@ class Driver:
 
     def _rule(self) -> Rule:
         objective, settings = self.objective, self.settings
-        self.newton.counting = self.search is not None and self.search.active
-        if self.newton.counting:
+        self.newton.counter = None
+        if self.search is not None and self.search.active:
+            self.newton.counter = self.search.counter
             return self.newton
         if self._finisher is None:
             self._finisher = self.newton
@@ -103,9 +104,9 @@ class Driver:
         """Follow the fit with the weight and the robust threshold; say if either may have moved."""
         misfit, moved = self.objective.misfit, False
         if self.search is not None and self.search.active:
-            self.search.adjust(move)
+            self.search.adjust(move, self.newton.hessian)
             moved = True
-        if isinstance(misfit, LeastSquares) and misfit.follow_residuals(move.freedom or 0.0):
+        if isinstance(misfit, LeastSquares) and misfit.follow_residuals(move.count):
             self.objective.move(self.objective.x)
             moved = True
         return moved

@@ -35,6 +35,15 @@ class Energy(Misfit):
         de = self.edges.differences(self._errors)
         return self.unit * paired(2 * self._du + de, de)
 
+    def lean(self) -> None:
+        """Linearise about u + ¾ (z − u).
+
+        Where Q − δ fits, the gradient is exactly a product of δ with two linearisations, one about
+        z and one about (u + z) / 2. Their mean makes the Hessian a secant.
+        """
+        self._around, self.leaning = self.states + 0.75 * self._errors, True
+        self._dw = self.edges.differences(self._around)
+
     def sample(self, seed: int) -> NDArray:
         return np.sqrt(2) * self._against_states(self._weigh(self._rough_fields(seed)))
 

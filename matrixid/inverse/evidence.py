@@ -46,12 +46,20 @@ class Evidence:
     def keys(self) -> NDArray:
         """A number for each reading that depends neither on units nor on the order of rows."""
         observations, grid = self.observations, self.observations.model.grid
-        places = np.hstack([observations.joined("points"), observations.joined("reference")])
-        places = (places - np.tile(grid.low, 2)) / grid.diameter
         spread = np.sqrt(total(grid.comm, self.values @ self.values) / max(self.count, 1)) or 1.0
-        # An irrational scale keeps round numbers away from where rounding could go either way.
-        columns = (np.nan_to_num(each) * 1e3 * np.pi for each in (*places.T, self.values / spread))
-        return random.mix(observations.experiment, *(np.rint(each).astype(int) for each in columns))
+
+        def rounded(column: NDArray) -> NDArray:
+            # An irrational scale keeps round numbers away from where rounding could go either way.
+            return np.rint(np.nan_to_num(column) * 1e4 / np.pi).astype(int)
+
+        keys = []
+        for k, survey in enumerate(observations.surveys):
+            places = (
+                (each - grid.low) / grid.diameter for each in (survey.points, survey.reference)
+            )
+            columns = [*np.hstack(list(places)).T, self.values[observations.parts[k]] / spread]
+            keys.append(random.mix(k, *map(rounded, columns)))
+        return np.concatenate(keys)
 
     @cached_property
     def precisions(self) -> NDArray:

@@ -15,7 +15,7 @@ from matrixid.inverse.residuals import Residuals
 from matrixid.inverse.review import describe, observe
 from matrixid.inverse.uncertainty import Posterior, deviations
 from matrixid.inverse.validation import cross_validate
-from matrixid.inverse.weight import variance
+from matrixid.inverse.weight import WeightSearch, variance
 from matrixid.inverse.zones import describe_zones
 from matrixid.parallel import largest
 from matrixid.problem import Problem
@@ -117,7 +117,7 @@ def _on_convergence(posed: Posed) -> list[str]:
 
 def _weight_rule(posed: Posed) -> str:
     search = posed.driver.search
-    if search is not None:
+    if isinstance(search, WeightSearch):
         return search.explanation
     if posed.unpenalised:
         return "One tensor for the whole body needs no penalty."

@@ -43,19 +43,23 @@ class Misfit(ABC):
     def evaluate(self, q: NDArray) -> float:
         self.model.set(q)
         self.states = self.model.states(self.states)
-        self._du = self.edges.differences(self.states)
+        self._around, self.leaning = self.states, False
+        self._du = self._dw = self.edges.differences(self.states)
         return self._value()
+
+    def lean(self) -> None:  # noqa: B027
+        """Until the next evaluation, take a curvature that suits long steps, if there is one."""
 
     def curvature(self, conductances: NDArray) -> NDArray:
         """The Gauss–Newton Hessian's product with a change of the conductances."""
-        loads = self.edges.balance(conductances[:, None] * self._du)
+        loads = self.edges.balance(conductances[:, None] * self._dw)
         return 2 * self._against_states(self._weigh(self.model.solve(loads, rtol=STEERING)))
 
     def local_curvature(self) -> NDArray:
         """Blocks of the cell-local form 2 Σ ∫ H∇u · Q⁻¹ H∇u, which bounds the energy's Hessian."""
         grid, frame = self.model.grid, self.model.frame
         inverse = tensors.inverse(tensors.to_matrices(self.model.q, frame))
-        gradients = grid.gradients(self.states)
+        gradients = grid.gradients(self._around)
         moments = 2 * grid.volumes[:, None, None] * (gradients @ gradients.mT)
         return tensors.product_form(inverse, moments, frame)
 
@@ -78,4 +82,4 @@ class Misfit(ABC):
         """A⁻¹ times the misfit's half-Hessian in u, applied to changes of the states."""
 
     def _against_states(self, fields: NDArray) -> NDArray:
-        return paired(self._du, self.edges.differences(fields))
+        return paired(self._dw, self.edges.differences(fields))

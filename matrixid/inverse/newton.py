@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matrixid import tensors
+from matrixid.inverse.counting import Counter
 from matrixid.inverse.hessian import Hessian
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.paths import line_in_log, line_in_Q
@@ -19,40 +20,45 @@ _LEAST_SLOPE = 1e-6
 class Newton:
     """Stops when the predicted decrease is within `tolerance` of the objective.
 
-    While `counting`, each step also counts the fit's degrees of freedom, the trace of
-    Hessian⁻¹ · (the misfit's Hessian), with one fixed random probe.
+    While it has a `counter`, each step also counts the fit's degrees of freedom.
     """
 
     limit = 200
 
     def __init__(self, objective: Objective, tolerance: float | None = None) -> None:
         self.objective, self.unknowns = objective, objective.unknowns
-        self.tolerance, self.counting = tolerance or 1e-5, False
+        self.tolerance = tolerance or 1e-5
+        self.counter: Counter | None = None
         self.hessian = Hessian(objective)
         self.scalars: dict[str, Any] = {}
         self.vertices: dict[str, NDArray] = {}
-        self._probed: NDArray | None = None
         self._residual = 1.0
 
     def step(self) -> Move:
         objective, unknowns, hessian = self.objective, self.unknowns, self.hessian
         x, value, gradient = objective.x, objective.value, objective.gradient()
+        if self._residual > 0.05:
+            objective.misfit.lean()
+        straight = 0.75 if objective.misfit.leaning else 0.3
         hessian.linearise()
         downhill, start, load = self._prepare(gradient)
         enough = self.tolerance * value + objective.rounding
-        forcing = 0.03 if self.counting or self._residual > 1e-2 else 0.01
+        forcing = 0.1 if self._residual > 0.2 else 0.03 if self._residual > 1e-2 else 0.01
         (rest,), iterations = hessian.solve(load[None], forcing, 0.3 * enough)
-        freedom, more = self._count() if self.counting else (None, 0)
+        count = self.counter(hessian, self._residual < 0.5) if self.counter else None
+        iterations += count.iterations if count else 0
         direction = start + rest
         predicted = abs(unknowns.dot(gradient, direction)) / 2
-        length = self._search(x, value, gradient, direction, tries=1 if predicted < enough else 12)
+        length = self._search(
+            x, value, gradient, direction, straight, 1 if predicted < enough else 12
+        )
         if not length and predicted > enough:
-            length = self._search(x, value, gradient, downhill, tries=20)
+            length = self._search(x, value, gradient, downhill, straight, tries=20)
         if not length:
             objective.move(x)
         self._residual = predicted / value if value else 0.0
         converged = predicted <= enough or (not length and predicted <= 1e3 * objective.rounding)
-        return Move(self._residual, length, converged, not length, iterations + more, freedom)
+        return Move(self._residual, length, converged, not length, iterations, count)
 
     def _prepare(self, gradient: NDArray) -> tuple[NDArray, NDArray, NDArray]:
         """Set up the system. Give a sure way down, a part of the step, and the load for the rest.
@@ -90,32 +96,24 @@ class Newton:
         slopes = (values[:, :, None] + values[:, None, :]) / 2
         return tensors.derivative(vectors, slopes, unknowns.frame)
 
-    def _count(self) -> tuple[float, int]:
-        """The fit's degrees of freedom, and the iterations that the count took."""
-        hessian, weight = self.hessian, self.objective.weight
-        if hessian.dense:
-            return hessian.exact_freedom(), 0
-        # Near the end the count hardly changes, and costs more than the step.
-        if (last := self.scalars.get("counted")) and abs(np.log(weight / last[0])) < 0.25:
-            return last[1] * (last[0] / weight) ** 0.2, 0
-        probe = self.objective.from_edges(self.objective.misfit.sample(seed=0))[None]
-        sparse = self.objective.misfit.sparse
-        self._probed, iterations = hessian.solve(
-            probe, 0.05 if sparse else 0.01, 0.01, None if sparse else self._probed
-        )
-        image = 0.0 if sparse else probe[0] - hessian.apply(self._probed[0])
-        freedom = self.unknowns.dot(self._probed, probe + image)
-        self.scalars["counted"] = [weight, freedom] if self._residual < 0.2 else None
-        return freedom, iterations
-
     def _search(
-        self, x: NDArray, value: float, gradient: NDArray, direction: NDArray, tries: int
+        self,
+        x: NDArray,
+        value: float,
+        gradient: NDArray,
+        direction: NDArray,
+        straight: float,
+        tries: int,
     ) -> float:
         """Backtrack until the value falls enough. Give the step's length, or 0."""
         objective, length = self.objective, 1.0
         # The energy is convex in Q, and flat along lines in it. Sensors see log Q more linearly.
         in_log = self.unknowns.logarithmic and objective.misfit.sparse
-        path = line_in_log(x, direction) if in_log else line_in_Q(self.unknowns, x, direction)
+        path = (
+            line_in_log(x, direction)
+            if in_log
+            else line_in_Q(self.unknowns, x, direction, straight)
+        )
         for _ in range(tries):
             trial = objective.admissible(path(length))
             slope = self.unknowns.dot(gradient, trial - x)

@@ -10,8 +10,6 @@ from matrixid.inverse.unknowns import Unknowns
 
 #: The most that one step changes log Q in any cell.
 _LONGEST = 2.0
-#: A step lowers Q in a straight line by up to this share.
-_STRAIGHT = 0.3
 
 
 def line_in_log(x: NDArray, direction: NDArray) -> Callable[[float], NDArray]:
@@ -20,8 +18,10 @@ def line_in_log(x: NDArray, direction: NDArray) -> Callable[[float], NDArray]:
     return lambda length: x + np.minimum(length, furthest) * direction
 
 
-def line_in_Q(unknowns: Unknowns, x: NDArray, direction: NDArray) -> Callable[[float], NDArray]:
-    """Q^½ (I + t) Q^½ for the relative change t, bent where it would approach a singular Q.
+def line_in_Q(
+    unknowns: Unknowns, x: NDArray, direction: NDArray, straight: float
+) -> Callable[[float], NDArray]:
+    """Q^½ (I + t) Q^½ for the relative change t, bent where it falls by more than `straight`.
 
     In one dimension the energy's minimum lies at 1 / √(1 − 2t), and the bend has that shape.
     """
@@ -35,8 +35,8 @@ def line_in_Q(unknowns: Unknowns, x: NDArray, direction: NDArray) -> Callable[[f
 
     def path(length: float) -> NDArray:
         t = length * rates
-        bent = (1 - _STRAIGHT) / np.sqrt(1 + 2 * abs(t + _STRAIGHT) / (1 - _STRAIGHT))
-        factors = np.where(t < -_STRAIGHT, bent, 1 + t).clip(np.exp(-_LONGEST), np.exp(_LONGEST))
+        bent = (1 - straight) / np.sqrt(1 + 2 * abs(t + straight) / (1 - straight))
+        factors = np.where(t < -straight, bent, 1 + t).clip(np.exp(-_LONGEST), np.exp(_LONGEST))
         Q = tensors.compose(factors, axes)
         return tensors.to_coordinates(tensors.log(Q) if unknowns.logarithmic else Q, unknowns.frame)
 

@@ -23,7 +23,7 @@ from matrixid.inverse.squares import LeastSquares
 from matrixid.inverse.theory import a_priori_weight
 from matrixid.inverse.uniform import typical_size, uniform_fit
 from matrixid.inverse.unknowns import Unknowns
-from matrixid.inverse.weight import WeightSearch
+from matrixid.inverse.weight import Continuation, WeightSearch
 from matrixid.parallel import largest, total
 from matrixid.problem import Penalty
 
@@ -54,7 +54,7 @@ class Posed:
         self.evidence = Evidence(observations, values, weights)
         self.typical = self._typical(self.evidence)
         model.set(model.uniform(self.typical))
-        self.energy = model.energy(model.states())
+        self.energy = model.energy(model.states(), transfer=False)
         self.misfit = self._choose_misfit()
         self.driver = self._driver()
 
@@ -62,6 +62,13 @@ class Posed:
     def uniform(self) -> NDArray:
         """The matrix that fits best."""
         return uniform_fit(self.misfit, self.typical, self.free_scale)
+
+    @property
+    def _default_prior(self) -> NDArray:
+        """Where the uniform fit is the task itself, only a start is needed."""
+        grid = self.model.grid
+        matrix = self.typical * np.eye(grid.dim) if self.unpenalised else self.uniform
+        return np.broadcast_to(matrix, (grid.cells.owned, *matrix.shape))
 
     def _typical(self, evidence: Evidence) -> float:
         model, size = self.model, 1.0
@@ -88,14 +95,17 @@ class Posed:
     def _choose_misfit(self) -> Misfit:
         model, problem, evidence = self.model, self.model.problem, self.evidence
         stated, robust = self.sigma is not None, problem.data.loss == "robust"
-        if not problem.data.extend and (robust or not self.observations.full):
+        papers = problem.data.extend or self.penalty.weight == "a-priori"
+        unrelaxed = papers or not (stated or self.penalty.weight == "auto")
+        surveys = self.observations.surveys
+        fields_known = all(each.full if unrelaxed else each.resolves for each in surveys)
+        if not problem.data.extend and (robust or not fields_known):
             return LeastSquares(evidence, robust, stated)
         fields = reconstruct(self.observations, evidence.values, evidence.weights)
         gaps = ~model.fixed & (self.observations.back(evidence.used * 1.0) == 0)
         if not stated and self.observations.full:
             self.estimate = estimate_noise(evidence, fields, gaps)
-        papers = problem.data.extend or self.penalty.weight == "a-priori"
-        if papers or not (stated or (self.penalty.weight == "auto" and self.noise_matters)):
+        if unrelaxed or not (stated or self.noise_matters):
             if not self._raw_boundary:
                 fields = np.where(model.fixed, model.values, fields)
             if problem.data.extend:
@@ -117,7 +127,7 @@ class Posed:
     def _driver(self) -> Driver:
         model, problem, settings = self.model, self.model.problem, self.model.problem.solver
         unknowns = Unknowns(model, problem.coefficient.per, self.penalty.scale, self.typical)
-        prior = unknowns.of(self._everywhere(self.uniform) if self._prior is None else self._prior)
+        prior = unknowns.of(self._default_prior if self._prior is None else self._prior)
         penalty = make_penalty(self.penalty.kind, unknowns, prior)
         level = np.log(self.typical) if self.free_scale else None
         objective = Objective(unknowns, self.misfit, penalty, 0.0, level)
@@ -126,7 +136,7 @@ class Posed:
             low, high = problem.coefficient.bounds
             Q = self._prior if given is None else as_tensors(model.grid, given, name)
             if Q is None or (not low and largest(model.comm, tensors.eigen(Q)[0] <= 0) > 0):
-                Q = self._everywhere(self.uniform)
+                Q = self._default_prior
             return objective.admissible(unknowns.of(tensors.project(Q, low, high)))
 
         start = admissible(settings.start, "start")
@@ -134,18 +144,16 @@ class Posed:
             start if settings.anchor is settings.start else admissible(settings.anchor, "anchor")
         )
         objective.move(start)
-        search = None
+        search: WeightSearch | Continuation | None = None
         if self.penalty.weight == "a-priori":
             objective.weight = a_priori_weight(objective, self._noise_energy() / self.energy)
         elif self.penalty.weight != "auto":
             objective.weight = float(self.penalty.weight)
         elif not self.unpenalised:
             search = WeightSearch(objective)
-            search.begin()
+        if search is None and settings.start is None and Continuation.helps(objective, settings):
+            search = Continuation(objective)
         return Driver(objective, settings, anchor, search)
-
-    def _everywhere(self, matrix: NDArray) -> NDArray:
-        return np.broadcast_to(matrix, (self.model.grid.cells.owned, *matrix.shape))
 
     def _noise_energy(self) -> float:
         """The energy that the noise adds to the fields, δ²."""

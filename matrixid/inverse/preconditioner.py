@@ -9,7 +9,7 @@ from matrixid.inverse.objective import Objective
 from matrixid.parallel import total
 
 #: The share of its cell-local bound that the energy's Hessian has on average.
-_SHARE = 0.4
+_SHARE = 0.3
 
 
 class Preconditioner:

@@ -81,5 +81,5 @@ def _slack(evidence: Evidence, typical: float, signal: float) -> float:
     grid = model.grid
     precision = total(model.comm, evidence.weights.sum()) / model.loads.shape[1]
     information = precision * signal * grid.length**2 / (typical * grid.volume)
-    reach = 5 * grid.length * information ** (-1 / (4 + grid.dim))
+    reach = 6 * grid.length * information ** (-1 / (4 + grid.dim))
     return typical * grid.volume / (precision * reach**2)

@@ -22,7 +22,7 @@ class RelaxedGradient:
     """Stops when ‖Q − P(Q − γ G)‖ in L2 is within the tolerance.
 
     By default γ follows the gradient's local Lipschitz constant, by the rule of Malitsky and
-    Mishchenko (2024). The paper's bound on the global one is too large to use.
+    Mishchenko. The paper's bound on the global one is too large to use.
     """
 
     limit = 20_000

@@ -104,10 +104,18 @@ class Residuals:
                 f"Outliers: {outliers:,} of {count:,.0f} readings are far from the model. They "
                 "are marked in fit.csv and have little pull. Check or repeat them."
             )
-        elif outliers > 1e-3 * count + 1:
+        elif self.chi2 is not None and outliers > 1e-3 * count + 1:
             warnings.append(
                 f"{outliers:,} of {count:,.0f} readings are far from the model, and marked as "
                 'outliers in fit.csv. Check them, or set loss = "robust" to limit their pull.'
+            )
+        fits = sorted(self.by_experiment(), key=lambda each: each.rms)
+        worst, usual = fits[-1], fits[(len(fits) - 1) // 2]
+        if worst.rms > 5 * usual.rms and worst.relative > 0.02 and (worst.chi2 or np.inf) > 4:
+            warnings.append(
+                f"Experiment {worst.name!r} is fitted much worse than most: it is off by "
+                f"{worst.relative:.0%} of its readings. Check its sources and boundary conditions, "
+                "and try a finer mesh."
             )
         values = np.where(self._used, observations.value, 0)
         means = (observations.sums(values) / observations.sums(self._used))[observations.experiment]

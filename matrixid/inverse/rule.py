@@ -5,17 +5,19 @@ from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
+from matrixid.inverse.counting import Count
+
 
 @dataclass(frozen=True)
 class Move:
-    """The outcome of a step. `freedom` is the fit's degrees of freedom, where they were counted."""
+    """The outcome of a step. It is `stuck` where nothing lowered the objective."""
 
     residual: float
     length: float
     converged: bool
     stuck: bool = False
     linear_iterations: int = 0
-    freedom: float | None = None
+    count: Count | None = None
 
 
 class Rule(Protocol):

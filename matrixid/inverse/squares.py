@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from matrixid.inverse.counting import Count
 from matrixid.inverse.evidence import Evidence
 from matrixid.inverse.misfit import STEERING, Misfit
 from matrixid.inverse.sensors import Sensors
@@ -50,11 +51,11 @@ class LeastSquares(Misfit):
         noise = self._centred(self.evidence.noise(seed) * damping)
         return np.sqrt(2) * self._back(self.weights * noise)
 
-    def follow_residuals(self, freedom: float) -> bool:
+    def follow_residuals(self, count: Count | None) -> bool:
         """Set a robust threshold from the residuals' median, and say whether it has moved."""
         if not self._robust:
             return False
-        self._freedom = freedom or self._freedom
+        self._freedom = count.freedom if count else self._freedom
         sizes = (np.sqrt(self.evidence.weights) * abs(self.residuals))[self.evidence.used]
         spare = max(1 - self._freedom / self.count, 0.1)
         spread = 1.4826 * quantile(self.comm, sizes, 0.5) / np.sqrt(spare)

@@ -13,7 +13,7 @@ from matrixid.parallel import total
 from matrixid.problem import Problem
 
 #: Q stays within this factor of its typical size, so that its matrices can be factorised.
-_RANGE = 1e8
+_RANGE = 1e7
 
 
 class Unknowns:

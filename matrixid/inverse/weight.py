@@ -1,17 +1,27 @@
-"""The automatic weight: the one that makes the readings most likely (MacKay, 1992)."""
+"""The automatic weight, from the readings' likelihood and the risk of predicting new ones."""
 
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from matrixid.inverse import dual
+from matrixid.inverse.counting import Count, Counter
+from matrixid.inverse.hessian import Hessian
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.records import WeightTrial
 from matrixid.inverse.rule import Move
+from matrixid.problem import Solver
 
 #: The search ends when the weight is within this share of where it is heading.
-_SETTLED = 0.03
-_MOST_TRIALS = 40
+_SETTLED = 0.04
+_MOST_TRIALS = 80
+#: A given weight is approached from this share of one far too large, by this factor a step.
+_FIRST_STAGE, _STAGE = 0.01, 20
+#: The predictive risk has a flat minimum, and trusts the noise to be independent.
+_MOST_RISE = 5.0
+#: Sensors are not fitted more closely than this share of what the start leaves unexplained.
+_SENSOR_ERROR = 0.01
 
 
 def variance(objective: Objective, freedom: float) -> float:
@@ -22,61 +32,126 @@ def variance(objective: Objective, freedom: float) -> float:
     return max(found, misfit.least_variance, 1e-16 * misfit.signal / max(misfit.count, 1))
 
 
+def _far_too_large(objective: Objective) -> float:
+    """A weight under which the start is nearly the minimum."""
+    unexplained = max(objective.misfit_value, 1e-12 * objective.misfit.signal)
+    return 0.1 * unexplained / objective.penalty.reference
+
+
+class Continuation:
+    """Comes down to a given weight in stages. Newton's steps to a small one would be cut short."""
+
+    counter = None
+    trials = ()
+
+    def __init__(self, objective: Objective) -> None:
+        self.objective, self._target, self.active = objective, objective.weight, True
+        objective.weight = _FIRST_STAGE * _far_too_large(objective)
+
+    @staticmethod
+    def helps(objective: Objective, settings: Solver) -> bool:
+        primal = settings.method == "newton" and not dual.suits(objective)
+        return primal and 0 < objective.weight < 0.3 * _FIRST_STAGE * _far_too_large(objective)
+
+    def adjust(self, move: Move, hessian: Hessian) -> None:
+        objective = self.objective
+        if move.length > 0.3 or move.stuck or move.converged:
+            objective.weight = max(objective.weight / _STAGE, self._target)
+            self.active = objective.weight > self._target
+
+    @property
+    def state(self) -> dict[str, Any]:
+        return {"active": self.active}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.active = state["active"]
+
+
 class WeightSearch:
     """Moves the weight between Newton's steps, from far too large down to the rule's fixed point.
 
     At the most likely weight, weight · penalty is the noise's variance for each degree of freedom
-    that the fit uses.
+    that the fit uses. That is too small for a Q smoother than the penalty expects, which full
+    fields can show: the weight then rises toward the one of least predictive risk.
     """
 
     def __init__(self, objective: Objective) -> None:
         self.objective = objective
+        self.counter = Counter()
         self.trials: list[WeightTrial] = []
-        self.active = True
+        self.active, self.rise, self._least_variance = True, 1.0, 0.0
+        objective.weight = _far_too_large(objective)
+        # Enough cells can fit exact sensors perfectly, and so hide the mesh's own error.
+        if objective.misfit.kind == "least squares" and not objective.unknowns.zones:
+            self._least_variance = (
+                _SENSOR_ERROR**2 * objective.misfit_value / max(objective.misfit.count, 1)
+            )
 
-    def begin(self) -> None:
-        objective = self.objective
-        unexplained = max(objective.misfit_value, 1e-12 * objective.misfit.signal)
-        objective.weight = 0.1 * unexplained / objective.penalty.reference
-
-    def adjust(self, move: Move) -> None:
+    def adjust(self, move: Move, hessian: Hessian) -> None:
         objective, weight = self.objective, self.objective.weight
-        if move.freedom is None or not (move.length > 0.3 or move.stuck or move.converged):
+        if move.count is None or not (move.length > 0.3 or move.stuck or move.converged):
             return
-        proposal = self._proposal(move.freedom)
+        proposal = self._proposal(move.count)
         trial = WeightTrial(
-            weight, objective.misfit_value, objective.penalty_value, move.freedom, proposal
+            weight, objective.misfit_value, objective.penalty_value, move.count.freedom, proposal
         )
-        distance = np.log(proposal / weight) * self._haste(trial)
-        self.trials = [*(each for each in self.trials if each.weight != weight), trial]
-        at_rest = move.residual < 1e-3 or move.converged or move.stuck
+        distance = float(
+            np.clip(np.log(proposal / weight) * self._haste(trial), -self._reach, self._reach)
+        )
+        self.trials = [*self.trials, trial]
+        at_rest = move.residual < 3e-3 or move.converged or move.stuck
         if (abs(distance) < _SETTLED and at_rest) or len(self.trials) > _MOST_TRIALS:
-            self.active = False
-        objective.weight = weight * float(np.exp(distance).clip(0.1, 10))
+            self.active, self.rise = False, self._rise(move.count, hessian)
+            distance += np.log(self.rise)
+        objective.weight = weight * float(np.exp(distance))
+
+    @property
+    def _reach(self) -> float:
+        """The furthest that the weight's logarithm may move. Each turn halves it."""
+        moves = np.diff(np.log([trial.weight for trial in self.trials] + [self.objective.weight]))
+        return np.log(10) / 2 ** int((moves[1:] * moves[:-1] < 0).sum())
 
     @property
     def explanation(self) -> str:
         if self.active or len(self.trials) > _MOST_TRIALS:
-            return "The search for the most likely weight stopped before it had settled."
+            return "The search for the weight stopped before it had settled."
+        freedom = f"about {self.trials[-1].freedom:,.0f} degrees of freedom"
+        if self.rise < 1.05:
+            return f"The weight is the one that makes the readings most likely, with {freedom}."
         return (
-            "The weight is the one that makes the readings most likely. The fit uses about "
-            f"{self.trials[-1].freedom:,.0f} degrees of freedom."
+            f"The weight is {self.rise:.2g} times the one that makes the readings most likely (with "
+            f"{freedom}), because a smoother Q would predict new readings better."
         )
 
     @property
     def state(self) -> dict[str, Any]:
-        return {"active": self.active, "trials": [asdict(trial) for trial in self.trials]}
+        trials = [asdict(trial) for trial in self.trials]
+        return {
+            "active": self.active,
+            "trials": trials,
+            "counted": self.counter.last,
+            "rise": self.rise,
+        }
 
     def restore(self, state: dict[str, Any]) -> None:
         self.active, self.trials = state["active"], [WeightTrial(**t) for t in state["trials"]]
+        self.counter.last, self.rise = state.get("counted"), state.get("rise", 1.0)
 
-    def _proposal(self, freedom: float) -> float:
+    def _proposal(self, count: Count) -> float:
         objective, penalty = self.objective, self.objective.penalty
         # Zones are named because they may differ, so equal ones must not be taken for granted.
         expected = penalty.reference * (1.0 if objective.unknowns.zones else 1e-4)
-        noise = variance(objective, freedom)
-        used = 2 / penalty.degree * max(freedom, 0.1)
+        noise = max(variance(objective, count.freedom), self._least_variance)
+        used = 2 / penalty.degree * max(count.freedom, 0.1)
         return noise * used / (objective.penalty_value + expected)
+
+    def _rise(self, count: Count, hessian: Hessian) -> float:
+        """The factor by which the weight of least predictive risk seems to lie higher."""
+        if (exchange := self.counter.exchange(hessian)) is None:
+            return 1.0
+        # The risk is level where this ratio is 1. It falls about as the weight's square root.
+        ratio = 2 * variance(self.objective, count.freedom) * exchange / self.objective.weight
+        return float(np.clip(ratio**2, 1, _MOST_RISE))
 
     def _haste(self, trial: WeightTrial) -> float:
         """How much further than its proposal the fixed point lies, by a secant."""

@@ -1,0 +1,61 @@
+"""Run the reference cases through the command line, unedited, and print their scores.
+
+python -m benchmarks.cases [NAME ...] [--ranks N] [--out DIR]
+"""
+
+import argparse
+import json
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from benchmarks.problems import SHARED
+
+MEASURES = {
+    "relative_error": "relative L2 error",
+    "log_error": "rms error of ln q",
+    "decorrelation": "1 − correlation",
+}
+
+
+def score(case: Path, out: Path, ranks: int) -> bool:
+    mpirun = shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
+    launcher = [mpirun, "-n", str(ranks)] if ranks > 1 else []
+    arguments = ["run", case / "problem.toml", "--out", out, "--no-report"]
+    ran = _call(*launcher, sys.executable, "-m", "matrixid", *arguments)
+    scored = ran if ran.returncode else _call(sys.executable, case.parent / "score.py", case, out)
+    if not (found := re.search(r": (\w+) ([\d.]+), target at most ([\d.]+)", scored.stdout)):
+        reason = (scored.stderr or scored.stdout).strip().splitlines()[-1]
+        print(f"| `{case.name}` | failed: {reason} | | | | |", flush=True)
+        return False
+    summary = json.loads((out / "summary.json").read_text())
+    measure, figure, target = found.groups()
+    figure += " (missed)" * bool(scored.returncode)
+    cells = MEASURES[measure], figure, target, summary["misfit_kind"], str(summary["iterations"])
+    print(f"| `{case.name}` | {' | '.join(cells)} |", flush=True)
+    return not scored.returncode
+
+
+def _call(*command: object) -> subprocess.CompletedProcess[str]:
+    return subprocess.run(list(map(str, command)), capture_output=True, text=True)
+
+
+def main() -> bool:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*")
+    parser.add_argument("--ranks", type=int, default=1)
+    parser.add_argument("--out", type=Path, default=Path("out/cases"))
+    options, folder = parser.parse_args(), SHARED / "cases"
+    if not folder.is_dir():
+        print(f"Skipped: there are no reference cases in {folder}. Set MATRIXID_SHARED.")
+        return True
+    names = options.names or sorted(each.parent.name for each in folder.glob("*/problem.toml"))
+    print("| Case | Measure | Result | Target | Misfit | Steps |\n|---|---|---|---|---|---|")
+    met = [score(folder / name, options.out / name, options.ranks) for name in names]
+    return all(met)
+
+
+if __name__ == "__main__":
+    sys.exit(not main())

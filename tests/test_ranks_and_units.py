@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+from ranks_and_units import answers
+from support import TESTS, run_python
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return answers()
+
+
+def assert_same(found, plain):
+    for name, expected in plain.items():
+        distance = np.linalg.norm(found[name] - expected) / np.linalg.norm(expected)
+        # Deviations are estimated from few samples, solved loosely.
+        assert distance <= (0.15 if "deviation" in name else 0 if "readings" in name else 2e-3), (
+            name
+        )
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_any_number_of_ranks_gives_the_same_answer(ranks, plain, tmp_path):
+    done = run_python(TESTS / "ranks_and_units.py", tmp_path / "found.npz", ranks=ranks)
+    assert done.returncode == 0, done.stderr
+    assert_same(np.load(tmp_path / "found.npz"), plain)
+
+
+@pytest.mark.parametrize(
+    "units",
+    [
+        {"length": 1e-6, "unit": 1e3},
+        {"length": 80.0, "origin": (512_345.0, 5_378_901.0, 300.0)},
+        {"size": 1e-12, "unit": 1e-4},
+    ],
+    ids=["micrometres", "UTM", "tiny Q"],
+)
+def test_any_units_give_the_same_answer(units, plain):
+    assert_same(answers(**units), plain)
