@@ -24,7 +24,13 @@ def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     add = parser.add_argument
     add("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)}; default: all")
-    add("--sweep", action="store_true", help="search each solver's best weight again")
+    add(
+        "--sweep",
+        nargs="?",
+        const="all",
+        choices=["all", "matrixid"],
+        help="search the best weights again",
+    )
     add("--toy", action="store_true", help="tiny sizes, to try the harness itself")
     add("--patience", type=float, default=1.0, help="multiply every cap on time by this")
     add("--scratch", type=Path, default=ROOT / "out" / "bench", help="for readings and logs")

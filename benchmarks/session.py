@@ -48,12 +48,12 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Session:
-    """The settings of one run. `patience` multiplies every cap on time."""
+    """One run. `sweep` is "all" or a solver's name; `patience` multiplies every cap on time."""
 
     scratch: Path
     shared: Path
     toy: bool = False
-    sweep: bool = False
+    sweep: str | None = None
     patience: float = 1.0
 
     def case(self, name: str) -> Path:

@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
 
 import matrixid
 from benchmarks.plans import Plan
@@ -16,6 +17,8 @@ from matrixid.files.meshes import box
 from matrixid.problem import Field
 
 NOISE = "1%"
+#: Sensors keep this far from wells, whose singularity a uniform mesh cannot resolve.
+_CLEARANCE = 0.1
 _VALUES: dict[int, list[Field]] = {
     2: [
         lambda x: x[0],
@@ -55,8 +58,7 @@ def unread(plan: Plan, side: int) -> Problem:
     corners = [[-1] * plan.dim, [1] * plan.dim]
     mesh = box(corners, MPI.COMM_WORLD, cells=[side] * plan.dim).mesh
     if plan.sensors:
-        wells = np.random.default_rng(1).uniform(-0.8, 0.8, (plan.experiments, plan.dim))
-        tests = [Experiment(wells=[Well(at, 1.0)]) for at in wells]
+        tests = [Experiment(wells=[Well(at, 1.0)]) for at in _wells(plan)]
         return Problem(mesh, tests, boundary=[Boundary(value=0.0)], data=Data(noise=NOISE))
     driven = [
         Experiment(source=source, boundary=[Boundary(value=value)])
@@ -68,7 +70,8 @@ def unread(plan: Plan, side: int) -> Problem:
 def simulated(plan: Plan) -> NDArray:
     """A row for each sensor or vertex: its coordinates, then each experiment's reading."""
     if plan.sensors:
-        points = np.random.default_rng(2).uniform(-0.95, 0.95, (plan.sensors, plan.dim))
+        points = np.random.default_rng(2).uniform(-0.95, 0.95, (4 * plan.sensors, plan.dim))
+        points = points[cdist(points, _wells(plan)).min(axis=1) > _CLEARANCE][: plan.sensors]
     else:
         axes = np.meshgrid(*[np.linspace(-1, 1, plan.side + 1)] * plan.dim)
         points = np.stack(axes, axis=-1).reshape(-1, plan.dim)
@@ -89,6 +92,10 @@ def simulate(plan: dict, readings: str) -> dict:
     np.save(draft, simulated(Plan(**plan)))
     draft.replace(readings)
     return {}
+
+
+def _wells(plan: Plan) -> NDArray:
+    return np.random.default_rng(1).uniform(-0.8, 0.8, (plan.experiments, plan.dim))
 
 
 def _read(problem: Problem, table: NDArray) -> Problem:

@@ -36,7 +36,7 @@ MATRIXID = Racer(
     "matrixid",
     20,
     _half_decades(-7, -3),
-    {("fibres", 0.03): 1e-5, ("fibres", 0.01): 1e-6, ("block", 0.045): 1e-5},
+    {("fibres", 0.03): 1e-4, ("fibres", 0.01): 3e-6, ("block", 0.045): 1e-4},
 )
 TUNED = Racer(
     "hIPPYlibx, tuned",
@@ -44,22 +44,22 @@ TUNED = Racer(
     "hippylibX",
     40,
     _half_decades(-9, -5),
-    {("fibres", 0.03): 1e-7, ("fibres", 0.01): 1e-7, ("block", 0.045): 1e-7},
+    {("fibres", 0.03): 1e-7, ("fibres", 0.01): 1e-8, ("block", 0.045): 3e-8},
 )
 OWN_SOLVERS = Racer(
     "hIPPYlibx, its own solvers",
     "peers.hippylib:own_solvers",
     "hippylibX",
     60,
-    _half_decades(-8, -5),
-    {("fibres", 0.03): 1e-7},
+    _half_decades(-9, -6),
+    {("fibres", 0.03): 1e-8},
 )
 ADJOINT = Racer(
     "dolfinx-adjoint",
     "peers.adjoint:solve",
     "dolfinx_adjoint",
-    200,
-    (1e-8, 1e-7, 1e-6),
+    120,
+    _half_decades(-8, -6),
     {("fibres", 0.03): 1e-7},
 )
 
@@ -71,7 +71,8 @@ def require(package: str) -> None:
 
 def lap(session: Session, racer: Racer, case: str, goal: float) -> Outcome:
     """The racer's best way to the goal: at its stored weight, or at any of the sweep's."""
-    weights = racer.sweep if session.sweep else (racer.weights[case, goal],)
+    swept = session.sweep in ("all", racer.name)
+    weights = racer.sweep if swept else (racer.weights[case, goal],)
     goals = tuple(g for (c, g), weight in racer.weights.items() if c == case and weight in weights)
     try:
         laps = _race(session, racer, case, weights, goals)["laps"]
@@ -92,7 +93,7 @@ def _race(session: Session, racer: Racer, case: str, weights: tuple, goals: tupl
         weights=weights,
         goals=goals,
         limit=limit * session.patience,
-        repeats=1 if session.toy or session.sweep else 5,
+        repeats=1 if session.toy or len(weights) > 1 else 5,
     )
 
 

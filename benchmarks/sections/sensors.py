@@ -61,6 +61,8 @@ def _pyeit(session: Session) -> Outcome:
     try:
         require("pyeit")
         image = partial(session.measure, "peers.eit:run", case=session.case("tank-1"))
-        return image(60, settings=[image(200)["setting"] if session.sweep else PYEIT_SETTING])
+        return image(
+            60, settings=[image(200)["setting"] if session.sweep == "all" else PYEIT_SETTING]
+        )
     except Missing as reason:
         return Outcome(reason)
