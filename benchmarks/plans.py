@@ -40,6 +40,6 @@ def identified(session: Session, plan: Plan, cap: float, ranks: int = 1, **optio
     given = {"plan": asdict(plan), "readings": readings}
     if not readings.exists():
         made = session.measure("measurements.synthetic:simulate", 200, **given)
-        if isinstance(made.figures, Missing):
+        if not made.measured:
             return Outcome(Missing(f"simulation: {made.figures}"))
     return session.measure("measurements.identification:run", cap, ranks, **given, **options)

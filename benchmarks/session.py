@@ -40,6 +40,10 @@ class Outcome:
 
     figures: dict[str, Any] | Missing
 
+    @property
+    def measured(self) -> bool:
+        return not isinstance(self.figures, Missing)
+
     def __getitem__(self, name: str) -> Any:
         if isinstance(self.figures, Missing):
             raise self.figures

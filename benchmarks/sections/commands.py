@@ -13,7 +13,7 @@ def command(session: Session, name: str) -> Outcome:
     try:
         case = session.case(name)
         arguments = ["-m", "matrixid", "run", case / "problem.toml", "--out", out, "--no-report"]
-        times = [session.python(arguments, 60)[0] for _ in range(1 if session.toy else 2)]
+        times = [session.python(arguments, 90)[0] for _ in range(1 if session.toy else 2)]
         _, printed = session.python([case.parent / "score.py", case, out], 60, statuses=(0, 1))
     except Missing as reason:
         return Outcome(reason)

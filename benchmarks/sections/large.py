@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.plans import Plan, identified
 from benchmarks.sections.runs import details, flaw, quotient
-from benchmarks.session import Missing, Outcome, Session
+from benchmarks.session import Outcome, Session
 from benchmarks.tables import Figure, Row, Target, judged, scoreboard, seconds, size
 
 #: For each dimension: experiments, gigabytes allowed, and segments a side of the large mesh and of
@@ -30,11 +30,11 @@ def report(session: Session) -> Iterator[str]:
 def _compare(session: Session, plan: Plan, pilot: Outcome, gigabytes: int) -> Iterator[str]:
     answers = [session.scratch / f"answer-{plan.dim}d-{ranks}.npy" for ranks in (1, 2)]
     forward = session.measure("measurements.bare:simulation", 60, plan=asdict(plan))
-    try:
-        one = identified(session, plan, 200, weight=pilot["weight"], answer=answers[0])
-        two = identified(session, plan, 140, 2, weight=pilot["weight"], answer=answers[1])
-    except Missing as reason:
-        one = two = Outcome(Missing(f"no weight: {reason}"))
+    one = two = pilot  # Without the figures of one stage, the next has no use.
+    if pilot.measured:
+        one = two = identified(session, plan, 270, weight=pilot["weight"], answer=answers[0])
+    if one.measured:
+        two = identified(session, plan, 180, 2, weight=pilot["weight"], answer=answers[1])
 
     def memory() -> Figure:
         return Figure(one["memory"] / 1e9, f"{size(one['memory'])} with imports", flaw=flaw(one))

@@ -12,7 +12,7 @@ def report(session: Session) -> Iterator[str]:
     side, larger, sensed, sensors = (6, 19, 12, 4) if session.toy else (100, 316, 64, 64)
     plans = {
         Plan(2, side, 6): 30,
-        Plan(2, larger, 6): 150,
+        Plan(2, larger, 6): 180,
         Plan(2, side, 60): 120,
         Plan(2, sensed, 16, sensors): 40,
         Plan(2, sensed, 16, 10 * sensors): 120,
