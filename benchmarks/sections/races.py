@@ -59,8 +59,8 @@ ADJOINT = Racer(
     "peers.adjoint:solve",
     "dolfinx_adjoint",
     120,
-    _half_decades(-8, -6),
-    {("fibres", 0.03): 1e-7},
+    _half_decades(-7, -5),
+    {("fibres", 0.03): 1e-6},
 )
 
 
