@@ -6,6 +6,22 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
+_CHUNK = 8192
+
+
+def in_chunks(function: Callable[..., NDArray], *arrays: NDArray) -> NDArray:
+    """A row-wise function of the arrays, with temporaries that stay small and in the cache."""
+    first = function(*(each[:_CHUNK] for each in arrays))
+    if len(arrays[0]) <= _CHUNK:
+        return first
+    result = np.empty((len(arrays[0]), *first.shape[1:]))
+    result[:_CHUNK] = first
+    for start in range(_CHUNK, len(result), _CHUNK):
+        result[start : start + _CHUNK] = function(
+            *(each[start : start + _CHUNK] for each in arrays)
+        )
+    return result
+
 
 def basis(dim: int, kind: str = "tensor") -> NDArray:
     """An orthonormal basis of the admissible matrices, so coordinates keep the Frobenius norm."""
@@ -111,10 +127,22 @@ def derivative(vectors: NDArray, slopes: NDArray, frame: NDArray) -> NDArray:
     return blocks
 
 
+def spectral_derivative(
+    coordinates: NDArray, frame: NDArray, slopes: Callable[[NDArray], NDArray]
+) -> NDArray:
+    """`derivative` at these coordinates, for the divided differences that `slopes` gives."""
+
+    def blocks(rows: NDArray) -> NDArray:
+        values, vectors = eigen(to_matrices(rows, frame))
+        return derivative(vectors, slopes(values), frame)
+
+    return in_chunks(blocks, coordinates)
+
+
 def product_form(left: NDArray, right: NDArray, frame: NDArray) -> NDArray:
     """The (n, m, m) blocks of the form tr(H · left · H · right) in the frame's coordinates."""
     width, symmetric = len(frame), basis(frame.shape[1])
-    terms = np.einsum("aij,sjk,bkl,tli->stab", frame, symmetric, frame, symmetric, optimize=True)
+    terms = np.einsum("asik,btki->stab", *[frame[:, None] @ symmetric] * 2)
     left, right = to_coordinates(left, symmetric), to_coordinates(right, symmetric)
     pairs = (left[:, :, None] * right[:, None, :]).reshape(-1, len(symmetric) ** 2)
     return (pairs @ terms.reshape(-1, width * width)).reshape(-1, width, width)

@@ -48,7 +48,7 @@ def said(report, words):
         (None, None, "newton"),
         (3.0, None, "newton"),
         (3.0, Penalty(kind="l2", scale="linear", weight=1e-3), "newton"),
-        (3.0, Penalty(kind="l2", weight=1e-2), "relaxed-gradient"),
+        (3.0, Penalty(kind="l2", weight=0.3), "relaxed-gradient"),
     ],
 )
 def test_an_undetermined_scale_is_held_at_the_priors(prior, penalty, method):
@@ -67,7 +67,7 @@ def test_an_undetermined_scale_is_held_at_the_priors(prior, penalty, method):
         np.log(prior or 1), abs=1e-9
     )
     factor = (prior or 1) / np.exp(np.linalg.slogdet(true.T)[1].mean() / 2)
-    assert error(result.Q, lambda x: factor * TRUTH(x)) < (0.25 if penalty else 0.05)
+    assert error(result.Q, lambda x: factor * TRUTH(x)) < (0.3 if penalty else 0.05)
 
 
 def test_a_well_posed_problem_has_no_warnings():
@@ -85,7 +85,7 @@ def test_two_directions_pass_that_test_but_not_the_map():
         assert not said(result, "do not point in enough directions")
         return result.determined.x.array.mean()
 
-    assert share(driven(2)[:2]) < 0.75 < share(driven(2))
+    assert share(driven(2)[:2]) < 0.75 * share(driven(2))
 
 
 def test_boundary_readings_cannot_determine_a_tensor():

@@ -146,10 +146,10 @@ def test_total_variation_has_its_gradient_and_hessian(dim):
         penalty.linearise(x)
     slope = np.vdot(penalty.gradient(x), direction)
     bend = np.vdot(direction, penalty.curvature(direction)) / 2
-    remainder = lambda t: (
-        penalty.value(x + t * direction) - penalty.value(x) - t * slope - t * t * bend
-    )
-    assert order(remainder) == pytest.approx(3, abs=0.2)
+    value = penalty.value(x)
+    assert order(
+        lambda t: penalty.value(x + t * direction) - value - t * slope - t * t * bend
+    ) == pytest.approx(3, abs=0.2)
 
 
 @pytest.mark.parametrize("dim", [2, 3])

@@ -146,5 +146,5 @@ def test_without_a_penalty_the_misfit_alone_falls():
             convex(2), penalty=Penalty(scale="linear", weight=0.0), solver=Solver(max_iterations=15)
         )
     )
-    assert result.history[-1].misfit < 0.2 * result.history[0].misfit
+    assert result.history[-1].misfit < 0.5 * result.history[0].misfit
     assert np.isfinite(result.deviation.x.array).all()

@@ -28,7 +28,7 @@ class Edges:
         signs = np.tile([1.0, -1.0], self.count)
         starts = np.arange(0, len(signs) + 1, 2, dtype=np.int32)
         self._difference = sparse.csr_array((signs, self.ends.ravel(), starts), (self.count, size))
-        self._sum = self._difference.T.tocsr()
+        self._sum = self._difference.T
 
     def differences(self, states: NDArray) -> NDArray:
         """Δu along each edge. Collective."""

@@ -80,6 +80,12 @@ class Locator:
         self._last = points, located
         return located
 
+    def forget(self) -> None:
+        """Free the search trees and the last answer."""
+        self._last = None
+        for tree in ("_vertex_tree", "_cell_tree"):
+            vars(self).pop(tree, None)
+
     def _answer(self, points: NDArray) -> NDArray:
         """The columns of `Located`, side by side, as far as this rank's cells can tell."""
         grid = self.grid

@@ -38,8 +38,7 @@ class Operator:
 
 def rows_of(columns: NDArray, values: NDArray, width: int) -> sparse.csr_array:
     """A sparse matrix from the same number of entries in each row. Zeros are dropped."""
-    starts = np.arange(len(columns) + 1) * columns.shape[1]
-    arrays = (values.ravel(), columns.ravel(), starts)
-    rows = sparse.csr_array(arrays, (len(columns), width), copy=True)
-    rows.eliminate_zeros()
-    return rows
+    kept = values != 0
+    starts = np.append(0, kept.sum(axis=1).cumsum()).astype(PETSc.IntType)
+    arrays = values[kept], columns[kept].astype(PETSc.IntType), starts
+    return sparse.csr_array(arrays, (len(columns), width))

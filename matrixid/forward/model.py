@@ -101,7 +101,8 @@ class Model:
 
     def apply(self, states: NDArray) -> NDArray:
         """A u, at fixed vertices too."""
-        flows = self.conductance[:, None] * self.edges.differences(states)
+        flows = self.edges.differences(states)
+        flows *= self.conductance[:, None]
         return self.edges.balance(flows) + self.exchange(states)
 
     def energy(self, states: NDArray, transfer: bool = True) -> float:

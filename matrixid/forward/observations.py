@@ -26,6 +26,7 @@ class Observations:
         self.experiment = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
         self.value = self.joined("value")
         self.usable = ~(self.joined("missing") | self.joined("in_well"))
+        model.locator.forget()
         self.full = all(survey.full for survey in self.surveys)
 
     def joined(self, name: str) -> NDArray:

@@ -16,7 +16,7 @@ _FACTORISATIONS = ("cholesky", "lu")
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 #: Vertices up to which each direct solver is the fastest, by dimension.
 _NATIVE_LIMIT = {2: 60_000, 3: 4_000}
-_MUMPS_LIMIT = {2: 4_000_000, 3: 25_000}
+_MUMPS_LIMIT = {2: 4_000_000, 3: 60_000}
 
 
 def cholesky_options(small: bool) -> dict[str, Any]:
@@ -31,8 +31,13 @@ def is_small(vertices: int, dim: int, ranks: int) -> bool:
     return vertices <= _NATIVE_LIMIT[dim] / min(ranks, 3)
 
 
-def state_options(vertices: int, dim: int, ranks: int, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Options for a stiffness matrix: the user's, completed by what suits the size."""
+def state_options(
+    vertices: int, dim: int, ranks: int, given: Mapping[str, Any], screened: bool
+) -> dict[str, Any]:
+    """Options for a stiffness matrix: the user's, completed by what suits the size.
+
+    A `screened` matrix is tied to readings everywhere, which in 3D leaves multigrid nothing to do.
+    """
     given = {key.lstrip("-"): value for key, value in given.items()}
     large = vertices > _MUMPS_LIMIT[dim]
     if given.get("pc_type", "gamg" if large else "cholesky") in _FACTORISATIONS:
@@ -44,6 +49,8 @@ def state_options(vertices: int, dim: int, ranks: int, given: Mapping[str, Any])
         "pc_type": "gamg",
         "pc_gamg_reuse_interpolation": False,
     }
+    if screened and dim == 3 and "pc_type" not in given:
+        defaults |= {"pc_type": "bjacobi", "sub_pc_type": "icc"}
     return defaults | given
 
 

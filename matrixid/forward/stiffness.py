@@ -46,7 +46,8 @@ class Stiffness:
         self._pull = None if pull is None else self._without_fixed(pull, fixed)
         size = grid.vertices.map.size_global
         self.solver = LinearSolver(
-            self.matrix, state_options(size, grid.dim, grid.comm.size, options or {})
+            self.matrix,
+            state_options(size, grid.dim, grid.comm.size, options or {}, screened=pull is not None),
         )
         self._stale = True
 

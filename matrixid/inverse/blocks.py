@@ -12,11 +12,13 @@ from matrixid.parallel import total
 _INCOMPLETE = {"ksp_type": "preonly", "pc_type": "bjacobi", "sub_pc_type": "icc"}
 #: By dimension, the rows up to which ICC(0) is enough where the misfit adds blocks,
 _INCOMPLETE_LIMIT = {
-    2: int(__import__("os").environ.get("IL", 15_000)),
-    3: int(__import__("os").environ.get("IL", 100_000)),
+    2: 15_000,
+    3: 5_000_000,
 }
 #: and up to which the penalty's matrix alone is factorised.
 _DIRECT_LIMIT = {2: 200_000, 3: 20_000}
+#: Rows assembled at a time, to keep the peak of memory low.
+_CHUNK = 20_000
 
 
 class BlockSolver:
@@ -30,19 +32,13 @@ class BlockSolver:
     ) -> None:
         self._comm, self._width = neighbours.halo.comm, width
         self.layout = width, dense_links, alone
-        (count, degree), within = neighbours.rows.shape, np.arange(width, dtype=PETSc.IntType)
-        first = (width * neighbours.halo.global_indices()).astype(PETSc.IntType)
-        own = np.broadcast_to(first[:count, None, None] + within, (count, width, width))
-        beside = first[neighbours.rows][:, None] + within[:, None]
-        if dense_links:
-            beside = (first[neighbours.rows][..., None] + within).reshape(count, 1, degree * width)
-            beside = np.repeat(beside, width, axis=1)
-        self._columns = np.concatenate([own, beside], axis=2).ravel()
-        length = width + beside.shape[2]
-        self._starts = np.arange(count * width + 1, dtype=PETSc.IntType) * length
-        remote = (neighbours.rows >= count).sum(axis=1) * (width if dense_links else 1)
-        remote = np.repeat(remote, width).astype(PETSc.IntType)
-        local = np.minimum(length - remote, count * width).astype(PETSc.IntType)
+        self._rows, (count, degree) = neighbours.rows, neighbours.rows.shape
+        self._first = (width * neighbours.halo.global_indices()).astype(PETSc.IntType)
+        per_link = width if dense_links else 1
+        remote = np.repeat(per_link * (self._rows >= count).sum(axis=1), width).astype(
+            PETSc.IntType
+        )
+        local = np.minimum(width + per_link * degree - remote, count * width).astype(PETSc.IntType)
         sizes = (count * width, PETSc.DECIDE)
         self._matrix = PETSc.Mat().createAIJ((sizes, sizes), nnz=(local, remote), comm=self._comm)
         self._matrix.setOption(PETSc.Mat.Option.SPD, True)
@@ -59,21 +55,32 @@ class BlockSolver:
             self._solver = multigrid_solver(self._matrix, neighbours, width)
 
     def update(self, links: NDArray, blocks: NDArray) -> None:
-        count, width = blocks.shape[:2]
-        if links.ndim == 4:
-            own = links.sum(axis=1)
-            beside = links.transpose(0, 2, 1, 3).reshape(count, width, links.shape[1] * width)
-        else:
-            own = links.sum(axis=1)[:, None, None] * np.eye(width)
-            beside = np.broadcast_to(links[:, None], (count, width, links.shape[1]))
-        values = np.concatenate([blocks + own, -beside], axis=2)
+        own = links.sum(axis=1)
         # Pivot thresholds are absolute, so the entries must be near 1 in any units.
-        logs, rows = total(self._comm, [np.log(values[:, 0, 0]).sum(), count])
-        self._scale = np.exp(-logs / rows)
-        values *= self._scale
+        corner = blocks[:, 0, 0] + (own[:, 0, 0] if links.ndim == 4 else own)
+        logs, count = total(self._comm, [np.log(corner).sum(), len(corner)])
+        self._scale = np.exp(-logs / count)
         self._matrix.zeroEntries()
-        self._matrix.setValuesCSR(self._starts, self._columns, values.ravel(), PETSc.InsertMode.ADD)
+        for start in range(0, len(blocks), _CHUNK):
+            self._add(slice(start, min(start + _CHUNK, len(blocks))), links, blocks)
         self._matrix.assemble()
+
+    def _add(self, rows: slice, links: NDArray, blocks: NDArray) -> None:
+        links, blocks, width = links[rows], blocks[rows], self._width
+        count, within = len(blocks), np.arange(width, dtype=PETSc.IntType)
+        own, others = self._first[rows, None] + within, self._first[self._rows[rows]]
+        if links.ndim == 4:
+            blocks = blocks + links.sum(axis=1)
+            columns = (others[..., None] + within).reshape(count, 1, -1).repeat(width, axis=1)
+            links = links.transpose(0, 2, 1, 3).reshape(count, width, -1)
+        else:
+            blocks = blocks + links.sum(axis=1)[:, None, None] * np.eye(width)
+            columns, links = others[:, None] + within[:, None], links[:, None].repeat(width, axis=1)
+        columns = np.concatenate([own[:, None].repeat(width, axis=1), columns], axis=2)
+        values = self._scale * np.concatenate([blocks, -links], axis=2)
+        shape = count * width, -1
+        entries = own.reshape(shape), columns.reshape(shape), values.reshape(shape)
+        self._matrix.setValuesRCV(*entries, PETSc.InsertMode.ADD)
 
     def solve(self, residual: NDArray) -> NDArray:
         """With a width of 1, each of the residual's columns is solved for alone."""

@@ -7,7 +7,7 @@ from matrixid import tensors
 from matrixid.forward import random
 from matrixid.forward.edges import paired
 from matrixid.forward.model import Model
-from matrixid.inverse.misfit import STEERING, Misfit
+from matrixid.inverse.misfit import Misfit
 from matrixid.parallel import total
 
 
@@ -32,8 +32,10 @@ class Energy(Misfit):
 
     def gradient(self) -> NDArray:
         # Δz² − Δu², in a form that does not cancel.
-        de = self.edges.differences(self._errors)
-        return self.unit * paired(2 * self._du + de, de)
+        sums = 2 * self.states + self._errors
+        return self.unit * paired(
+            self.edges.differences(sums), self.edges.differences(self._errors)
+        )
 
     def lean(self) -> None:
         """Linearise about u + ¾ (z − u).
@@ -42,7 +44,7 @@ class Energy(Misfit):
         z and one about (u + z) / 2. Their mean makes the Hessian a secant.
         """
         self._around, self.leaning = self.states + 0.75 * self._errors, True
-        self._dw = self.edges.differences(self._around)
+        self._du = self.edges.differences(self._around)
 
     def sample(self, seed: int) -> NDArray:
         return np.sqrt(2) * self._against_states(self._weigh(self._rough_fields(seed)))
@@ -51,7 +53,7 @@ class Energy(Misfit):
         self._errors = self._weigh(self.fields - self.states, rtol=0.0)
         return self.model.energy(self._errors)
 
-    def _weigh(self, changes: NDArray, rtol: float = STEERING) -> NDArray:
+    def _weigh(self, changes: NDArray, rtol: float = Misfit.steering) -> NDArray:
         if self._bridges:
             loads = self.model.apply(changes)
             for k, bridge in self._bridges:
@@ -68,4 +70,4 @@ class Energy(Misfit):
         for k in range(loads.shape[1]):
             flux = random.signs(random.mix(k, grid.keys), seed, grid.dim)
             loads[:, k] += grid.add_at_corners(np.einsum("nij,nj->ni", slopes, flux))
-        return model.solve(loads, rtol=STEERING)
+        return model.solve(loads, rtol=self.steering)

@@ -86,4 +86,8 @@ def stated_sigma(observations: Observations) -> NDArray | None:
         if not count:
             return None
         default = np.sqrt(squares / count)
-    return np.where(np.isnan(sigma), default, sigma)
+    return (
+        np.where(np.isnan(sigma), default, sigma)
+        if len(given)
+        else np.broadcast_to(default, sigma.shape)
+    )

@@ -25,6 +25,7 @@ class Hessian:
 
     def linearise(self, gaussian: bool = False) -> None:
         """Take the curvature at the objective's point."""
+        self._blocks: NDArray | None = None
         self.objective.penalty.linearise(self.objective.x, gaussian)
         if self.dense:
             self._misfit_matrix = self._formed(self.objective.misfit_curvature)

@@ -10,9 +10,6 @@ from matrixid import tensors
 from matrixid.forward.edges import paired
 from matrixid.forward.model import Model
 
-#: How closely iterative solvers serve the Hessian, which only steers the steps.
-STEERING = 1e-4
-
 
 class Misfit(ABC):
     """A misfit at the Q last evaluated. All calls are collective.
@@ -21,6 +18,7 @@ class Misfit(ABC):
         count: The number of independent values that it fits.
         signal: Its size if the readings were not explained at all.
         unit: Its worth for a unit of energy, where the readings are exact.
+        steering: How closely iterative solvers serve the Hessian, which only steers the steps.
         squares: Its value without the excess of outliers, where that differs.
         least_variance: What the stated noise, if any, leaves of it for each value.
         convex: Whether it is convex in Q.
@@ -31,6 +29,7 @@ class Misfit(ABC):
     count: float
     signal: float
     unit = 1.0
+    steering = 3e-3
     squares: float | None = None
     least_variance = 0.0
     convex = False
@@ -41,10 +40,11 @@ class Misfit(ABC):
         self.states: NDArray = model.values
 
     def evaluate(self, q: NDArray) -> float:
+        self._du = self._around = np.empty(0)  # Their memory is free for the solve.
         self.model.set(q)
         self.states = self.model.states(self.states)
         self._around, self.leaning = self.states, False
-        self._du = self._dw = self.edges.differences(self.states)
+        self._du = self.edges.differences(self.states)
         return self._value()
 
     def lean(self) -> None:  # noqa: B027
@@ -52,16 +52,22 @@ class Misfit(ABC):
 
     def curvature(self, conductances: NDArray) -> NDArray:
         """The Gauss–Newton Hessian's product with a change of the conductances."""
-        loads = self.edges.balance(conductances[:, None] * self._dw)
-        return 2 * self._against_states(self._weigh(self.model.solve(loads, rtol=STEERING)))
+        loads = self.edges.balance(conductances[:, None] * self._du)
+        return 2 * self._against_states(self._weigh(self.model.solve(loads, rtol=self.steering)))
 
     def local_curvature(self) -> NDArray:
         """Blocks of the cell-local form 2 Σ ∫ H∇u · Q⁻¹ H∇u, which bounds the energy's Hessian."""
         grid, frame = self.model.grid, self.model.frame
-        inverse = tensors.inverse(tensors.to_matrices(self.model.q, frame))
-        gradients = grid.gradients(self._around)
-        moments = 2 * grid.volumes[:, None, None] * (gradients @ gradients.mT)
-        return tensors.product_form(inverse, moments, frame)
+        states = grid.vertices.spread(self._around)
+
+        def blocks(q: NDArray, slopes: NDArray, corners: NDArray, volumes: NDArray) -> NDArray:
+            gradients = slopes.mT @ states[corners]
+            moments = 2 * volumes[:, None, None] * (gradients @ gradients.mT)
+            return tensors.product_form(
+                tensors.inverse(tensors.to_matrices(q, frame)), moments, frame
+            )
+
+        return tensors.in_chunks(blocks, self.model.q, grid.slopes, grid.corners, grid.volumes)
 
     def precisions(self) -> NDArray | float:
         """The readings' weight at each vertex, for an average experiment."""
@@ -82,4 +88,4 @@ class Misfit(ABC):
         """A⁻¹ times the misfit's half-Hessian in u, applied to changes of the states."""
 
     def _against_states(self, fields: NDArray) -> NDArray:
-        return paired(self._dw, self.edges.differences(fields))
+        return paired(self._du, self.edges.differences(fields))

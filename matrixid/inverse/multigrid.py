@@ -18,7 +18,10 @@ _COARSENING = {
     "ksp_type": "preonly",
     "pc_type": "gamg",
     "pc_gamg_coarse_eq_limit": 100,
-    "pc_gamg_aggressive_coarsening": 2,
+    # A cell has few neighbours, and ICC(0) smooths well, so the aggregates can be wide.
+    "pc_gamg_aggressive_coarsening": 1,
+    "pc_gamg_aggressive_square_graph": False,
+    "pc_gamg_aggressive_mis_k": 4,
     "pc_gamg_threshold": 0.0,
 }
 _CYCLE = {
@@ -35,7 +38,11 @@ _CYCLE = {
 def multigrid_solver(matrix: PETSc.Mat, neighbours: Neighbours, width: int) -> LinearSolver:
     """One V-cycle for a matrix with `width` unknowns in each row of the table. Collective."""
     interpolations = _interpolations(neighbours, width)
-    solver = LinearSolver(matrix, _CYCLE | {"pc_mg_levels": len(interpolations) + 1})
+    # These Galerkin products keep no intermediate matrices.
+    product = "scalable" if matrix.comm.size == 1 else "allatonce"
+    options = _CYCLE | {"pc_mg_levels": len(interpolations) + 1, "matptap_via": product}
+    solver = LinearSolver(matrix, options)
+    matrix.setOptionsPrefix(solver.preconditioner.getOptionsPrefix())
     for level, interpolation in enumerate(interpolations, start=1):
         solver.preconditioner.setMGInterpolation(level, interpolation)
     return solver
@@ -57,6 +64,10 @@ def _interpolations(neighbours: Neighbours, width: int) -> list[PETSc.Mat]:
         starts, columns, values = scalar.getValuesCSR()
         (count, _), (owned, size) = scalar.getSizes()
         rows = sparse.csr_array((values, columns, starts), (count, size))
-        rows = sparse.kron(rows, sparse.eye_array(width), format="csr")
+        # Row i of the scalar matrix becomes `width` rows, one for each component.
+        rows = rows[np.arange(count).repeat(width)]
+        components = np.tile(np.arange(width, dtype=np.int32), count).repeat(np.diff(rows.indptr))
+        arrays = rows.data, rows.indices * width + components, rows.indptr
+        rows = sparse.csr_array(arrays, (count * width, size * width))
         interpolations.append(to_petsc(halo.comm, rows, owned * width))
     return interpolations

@@ -91,10 +91,11 @@ class Newton:
         if not unknowns.logarithmic or objective.misfit.sparse:
             return None
         pull = -objective.weight * objective.penalty.gradient(objective.x)
-        values, vectors = tensors.eigen(unknowns.matrices(pull))
-        values = values.clip(0)
-        slopes = (values[:, :, None] + values[:, None, :]) / 2
-        return tensors.derivative(vectors, slopes, unknowns.frame)
+
+        def slopes(values: NDArray) -> NDArray:
+            return (values[:, :, None].clip(0) + values[:, None, :].clip(0)) / 2
+
+        return tensors.spectral_derivative(pull, unknowns.frame, slopes)
 
     def _search(
         self,

@@ -67,7 +67,9 @@ class Objective:
 
     def local_curvature(self) -> NDArray:
         blocks = self.unknowns.from_cells(self.misfit.local_curvature())
-        return blocks if self.slopes is None else self.slopes @ blocks @ self.slopes
+        if self.slopes is None:
+            return blocks
+        return tensors.in_chunks(lambda slopes, each: slopes @ each @ slopes, self.slopes, blocks)
 
     def from_edges(self, derivative: NDArray) -> NDArray:
         return self.chain(self.unknowns.from_cells(self.model.to_cells(derivative)))

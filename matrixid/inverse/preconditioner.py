@@ -8,8 +8,9 @@ from matrixid.inverse.blocks import BlockSolver
 from matrixid.inverse.objective import Objective
 from matrixid.parallel import total
 
-#: The share of its cell-local bound that the energy's Hessian has on average.
-_SHARE = 0.3
+#: The energy's Hessian is near its cell-local bound for some changes, and far below it for
+#: others. The number of iterations hardly depends on this share.
+_SHARE = 0.2
 
 
 class Preconditioner:
@@ -48,7 +49,8 @@ class Preconditioner:
             # Without a penalty a block can be singular.
             sizes = _sizes(local)
             mean = total(objective.comm, sizes.sum()) * width / self._unknowns.count
-            own += local + (1e-9 * sizes + 1e-16 * mean + 1e-300)[:, None, None] * identity
+            own += local
+            np.einsum("naa->na", own)[:] += (1e-9 * sizes + 1e-16 * mean + 1e-300)[:, None]
         if not links.shape[1]:
             self._inverses = np.linalg.inv(own)
             return

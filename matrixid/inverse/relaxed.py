@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from matrixid.forward.stiffness import Stiffness
 from matrixid.inverse.energy import Energy
 from matrixid.inverse.evidence import Evidence
-from matrixid.inverse.misfit import STEERING, Misfit
+from matrixid.inverse.misfit import Misfit
 from matrixid.inverse.noise import noise_energy
 from matrixid.parallel import total
 
@@ -46,7 +46,7 @@ class Relaxed(Energy):
 
     def sample(self, seed: int) -> NDArray:
         readings = self.observations.of(self._rough_fields(seed)) / np.sqrt(self.unit)
-        errors = self._reconcile(readings + self.evidence.noise(seed), rtol=STEERING)
+        errors = self._reconcile(readings + self.evidence.noise(seed), rtol=self.steering)
         return np.sqrt(2) * self.unit * self._against_states(errors)
 
     def _value(self) -> float:
@@ -57,7 +57,7 @@ class Relaxed(Energy):
         squares = total(self.comm, self.evidence.weights @ left**2)
         return self.unit * self.model.energy(self._errors) + squares
 
-    def _weigh(self, changes: NDArray, rtol: float = STEERING) -> NDArray:
+    def _weigh(self, changes: NDArray, rtol: float = Misfit.steering) -> NDArray:
         return self.unit * self._reconcile(self.observations.of(changes), rtol=rtol)
 
     def _reconcile(

@@ -96,7 +96,8 @@ class Residuals:
         if posed.misfit.kind == "energy" and posed.noise_matters:
             warnings.append(
                 f"The readings hold noise of about {posed.estimate:.2g}, which the unrelaxed "
-                'energy misfit differentiates, so Q is biased. State the noise, or use weight = "auto".'
+                "energy misfit differentiates, so Q is biased. State the noise, or use "
+                'weight = "auto".'
             )
         outliers = int(total(self._comm, self.outliers.sum()))
         if posed.model.problem.data.loss == "robust" and outliers:

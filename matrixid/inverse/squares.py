@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from matrixid.inverse.counting import Count
 from matrixid.inverse.evidence import Evidence
-from matrixid.inverse.misfit import STEERING, Misfit
+from matrixid.inverse.misfit import Misfit
 from matrixid.inverse.sensors import Sensors
 from matrixid.parallel import quantile, total
 
@@ -13,6 +13,8 @@ from matrixid.parallel import quantile, total
 HUBER = 2.0
 #: With this many sensors in each experiment, the Hessian is like that of full fields.
 _MANY = 500
+#: This Hessian's eigenvalues span many decades, so its solves must be closer than an energy's.
+_STEERING = 1e-6
 
 
 class LeastSquares(Misfit):
@@ -20,6 +22,7 @@ class LeastSquares(Misfit):
 
     kind = "least squares"
     unit = np.inf
+    steering = _STEERING
 
     def __init__(self, evidence: Evidence, robust: bool = False, stated: bool = False) -> None:
         super().__init__(evidence.observations.model)
@@ -84,12 +87,12 @@ class LeastSquares(Misfit):
 
     def _weigh(self, changes: NDArray) -> NDArray:
         pulls = self.weights * self._centred(self.observations.of(changes))
-        return self.model.solve(self.observations.back(pulls), rtol=STEERING)
+        return self.model.solve(self.observations.back(pulls), rtol=_STEERING)
 
     def _centred(self, readings: NDArray) -> NDArray:
         return readings - self.observations.offsets(readings, self.weights)
 
-    def _back(self, pulls: NDArray, rtol: float = STEERING) -> NDArray:
+    def _back(self, pulls: NDArray, rtol: float = _STEERING) -> NDArray:
         """The adjoint of these pulls on the readings, against the states."""
         if self._sensors is not None and rtol:
             return self._sensors.adjoint(pulls)

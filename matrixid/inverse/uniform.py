@@ -52,7 +52,7 @@ def uniform_fit(misfit: Misfit, typical: float, free_scale: bool) -> NDArray:
     level = np.log(unknowns.typical) if free_scale else None
     objective = Objective(unknowns, misfit, Quadratic(unknowns, start, linked=False), 0.0, level)
     objective.move(start)
-    newton = Newton(objective, tolerance=1e-4)
+    newton = Newton(objective, tolerance=1e-3)
     for _ in range(30):
         objective.weight = 1e-3 * objective.misfit_value / model.grid.volume
         if (move := newton.step()).converged or move.stuck:

@@ -69,14 +69,15 @@ class Unknowns:
         """The coordinates of Q in each row."""
         if not self.logarithmic:
             return x
-        return tensors.to_coordinates(tensors.exp(self.matrices(x)), self.frame)
+        return tensors.in_chunks(
+            lambda rows: tensors.to_coordinates(tensors.exp(self.matrices(rows)), self.frame), x
+        )
 
     def slopes(self, x: NDArray) -> NDArray | None:
         """The derivative of `coefficient` in blocks, or None where it is the identity."""
         if not self.logarithmic:
             return None
-        values, vectors = tensors.eigen(self.matrices(x))
-        return tensors.derivative(vectors, tensors.exp_slopes(values), self.frame)
+        return tensors.spectral_derivative(x, self.frame, tensors.exp_slopes)
 
     def project(self, x: NDArray) -> NDArray:
         """The nearest unknowns within the bounds."""
@@ -87,9 +88,11 @@ class Unknowns:
 
     def projection_slopes(self, x: NDArray, least: float = 0.0, power: int = 1) -> NDArray:
         """A power of the derivative of `project`, whose eigenvalues are kept above `least`."""
-        values, vectors = tensors.eigen(self.matrices(x))
-        slopes = tensors.clip_slopes(values, self.low, self.high).clip(least)
-        return tensors.derivative(vectors, slopes**power, self.frame)
+
+        def slopes(values: NDArray) -> NDArray:
+            return tensors.clip_slopes(values, self.low, self.high).clip(least) ** power
+
+        return tensors.spectral_derivative(x, self.frame, slopes)
 
     def may_exceed(self, x: NDArray) -> bool:
         """Whether an eigenvalue here may be out of bounds, by a test that needs none of them."""

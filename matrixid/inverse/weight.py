@@ -1,6 +1,7 @@
 """The automatic weight, from the readings' likelihood and the risk of predicting new ones."""
 
 from dataclasses import asdict
+from math import factorial
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,9 @@ _MOST_TRIALS = 80
 _FIRST_STAGE, _STAGE = 0.01, 20
 #: The predictive risk has a flat minimum, and trusts the noise to be independent.
 _MOST_RISE = 5.0
-#: Sensors are not fitted more closely than this share of what the start leaves unexplained.
-_SENSOR_ERROR = 0.01
+#: Readings are trusted to no better than this share of what the start leaves unexplained: for
+#: enough full fields, times the cells' size over the body's.
+_SPARSE_ERROR, _FIELD_ERROR = 0.01, 0.05
 
 
 def variance(objective: Objective, freedom: float) -> float:
@@ -81,11 +83,15 @@ class WeightSearch:
         self.trials: list[WeightTrial] = []
         self.active, self.rise, self._least_variance = True, 1.0, 0.0
         objective.weight = _far_too_large(objective)
-        # Enough cells can fit exact sensors perfectly, and so hide the mesh's own error.
-        if objective.misfit.kind == "least squares" and not objective.unknowns.zones:
-            self._least_variance = (
-                _SENSOR_ERROR**2 * objective.misfit_value / max(objective.misfit.count, 1)
-            )
+        # Enough cells can fit exact readings perfectly, and so hide the mesh's own error.
+        if not objective.unknowns.zones:
+            grid, misfit = objective.model.grid, objective.misfit
+            spacing = grid.vertices.map.size_global ** (-1 / grid.dim)
+            # For each vertex there are d! cells and 2^d − 1 edges for the fields to determine.
+            needed = min(objective.unknowns.shape[1] * factorial(grid.dim), 2**grid.dim - 1)
+            few = misfit.sparse or len(objective.model.labels) < needed
+            error = _SPARSE_ERROR if few else _FIELD_ERROR * spacing
+            self._least_variance = error**2 * objective.misfit_value / max(misfit.count, 1)
 
     def adjust(self, move: Move, hessian: Hessian) -> None:
         objective, weight = self.objective, self.objective.weight
@@ -119,8 +125,8 @@ class WeightSearch:
         if self.rise < 1.05:
             return f"The weight is the one that makes the readings most likely, with {freedom}."
         return (
-            f"The weight is {self.rise:.2g} times the one that makes the readings most likely (with "
-            f"{freedom}), because a smoother Q would predict new readings better."
+            f"The weight is {self.rise:.2g} times the one that makes the readings most likely "
+            f"(with {freedom}), because a smoother Q would predict new readings better."
         )
 
     @property
