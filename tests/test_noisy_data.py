@@ -97,6 +97,11 @@ def test_the_weight_does_not_depend_on_the_mesh():
     assert weights[0] == pytest.approx(weights[1], rel=0.25)
 
 
+def test_the_mesh_error_beside_wells_is_not_taken_for_signal():
+    problem = measured(box(2, 12), pumped(2, 40, 16), TRUTH, "1%", data=Data(noise="1%"))
+    assert error(solve(problem).Q, TRUTH) < 0.25
+
+
 def test_each_reading_may_have_its_own_sigma():
     def spoil(k, readings):
         sigma = np.where(readings.points[:, 0] > 0.8, 30 * NOISE, 0)
@@ -261,6 +266,6 @@ def test_validation_predicts_what_was_left_out(design, left_out):
 
 def test_validation_of_full_fields():
     for noise in (None, NOISE):
-        problem = measured(box(2, 8), driven(2), TRUTH, noise, data=Data(noise=noise))
+        problem = measured(box(2, 6), driven(2), TRUTH, noise, data=Data(noise=noise))
         check = matrixid.identify(problem, validate=True, uncertainty=False).validation
         assert check.fitted_rms < check.rms < 0.7 * check.uniform_rms

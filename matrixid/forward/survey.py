@@ -1,5 +1,6 @@
 """One experiment's readings, placed in the mesh."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from matrixid.forward.matrices import rows_of
 from matrixid.forward.model import Model
 from matrixid.forward.sampling import sample
 from matrixid.parallel import agreed, total
-from matrixid.problem import Readings
+from matrixid.problem import Readings, Well
 
 #: The share of the vertices that a full field covers.
 _COVERAGE = 0.8
@@ -31,6 +32,7 @@ class Survey:
         full: Whether the readings are a full field, and `on_vertices` whether taken there.
         resolves: Whether they settle u at each vertex, which one reading for each cell does not.
         spacing: Each reading's distance to the experiment's nearest well, in cell sizes.
+        mesh_error: About how far the mesh misses that well's singular u there, for Q = I.
     """
 
     def __init__(self, model: Model, k: int, readings: Readings | fem.Function) -> None:
@@ -47,15 +49,17 @@ class Survey:
         weights = self._classify(located, ~model.fixed[:, k])
         size = self._grid.vertices.map.size_global
         self.rows = rows_of(located.vertices, weights, size)
-        wells = [well.at[: model.grid.dim] for well in model.problem.experiments[k].wells]
-        self.spacing = _spacing(wells, self.points, located)
+        wells = model.problem.experiments[k].wells
+        self.spacing, self.mesh_error = _near_wells(wells, self.points, located)
         if total(model.comm, self.differential.sum()):
             others = np.where(self.differential[:, None], self.reference, self.points)
             located = self._locate(model, others, ~self.missing)
             self.rows -= rows_of(
                 located.vertices, located.weights * self.differential[:, None], size
             )
-            self.spacing = np.minimum(self.spacing, _spacing(wells, others, located))
+            spacing, error = _near_wells(wells, others, located)
+            self.spacing = np.minimum(self.spacing, spacing)
+            self.mesh_error = np.maximum(self.mesh_error, error)
             self.full = self.resolves = False
         self.in_well = ~self.missing & (self.spacing < _WELL_RADIUS) & (not self.full)
 
@@ -125,11 +129,19 @@ class Survey:
         return InputError(f"{where}: {message}")
 
 
-def _spacing(wells: list, points: NDArray, located: Located) -> NDArray:
+def _near_wells(
+    wells: Sequence[Well], points: NDArray, located: Located
+) -> tuple[NDArray, NDArray]:
+    """The spacing, and the error h² u″ / 8 of interpolating the nearest well's Green's function."""
+    count, dim = points.shape
     if not wells:
-        return np.broadcast_to(np.inf, len(points))
-    distances = KDTree(wells).query(np.where(located.found[:, None], points, 0))[0]
-    return np.divide(distances, located.size, np.full(len(points), np.inf), where=located.found)
+        return np.broadcast_to(np.inf, count), np.broadcast_to(0.0, count)
+    tree = KDTree([well.at[:dim] for well in wells])
+    distances, nearest = tree.query(np.where(located.found[:, None], points, 0))
+    sizes = np.where(located.found, located.size, 1.0)
+    spacing = np.where(located.found, distances / sizes, np.inf)
+    rates = np.array([abs(well.rate) for well in wells])[nearest]
+    return spacing, rates / (16 * np.pi * sizes ** (dim - 2) * spacing.clip(0.5) ** dim)
 
 
 def readings_of(grid: Grid, function: fem.Function, label: str) -> Readings:

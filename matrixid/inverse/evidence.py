@@ -1,6 +1,6 @@
 """The readings as a misfit takes them: corrected, weighted, and some of them left out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -33,6 +33,17 @@ class Evidence:
         observations = self.observations
         offsets = (observations.levels(np.ones_like(self.values), self.weights) > 0).sum()
         return (self.independent or total(observations.comm, self.used.sum())) - offsets
+
+    def wary_of_wells(self, typical: float, stated: bool) -> "Evidence":
+        """The mesh's error beside a well counts as noise, or Q would be bent to make up for it.
+
+        Where no noise is stated, that error is set against 1% of the readings' rms.
+        """
+        observations = self.observations
+        squares, count = total(observations.comm, [self.values @ self.values, self.used.sum()])
+        errors = observations.joined("mesh_error") / typical
+        errors /= 1.0 if stated else 0.01 * np.sqrt(squares / count)
+        return replace(self, weights=self.weights / (1 + self.weights * errors**2))
 
     def nearest(self, fields: NDArray) -> "Evidence":
         """Readings denser than the vertices, without the scatter that no P1 field could follow."""

@@ -52,7 +52,7 @@ def identify(
     covariance = deviation = determined = None
     warnings = [*review.warnings, *candour.on_directions(objective)]
     if uncertainty:
-        posterior = Posterior(objective, driver.newton.hessian)
+        posterior = Posterior(objective, driver.newton.hessian, freedom)
         freedom = posterior.freedom
         covariance, shares = posterior.spread()
         covariance *= variance(objective, freedom)

@@ -14,6 +14,9 @@ from matrixid.parallel import total
 
 Map = Callable[[NDArray], NDArray]
 _MOST_ITERATIONS = 400
+#: Entries of early directions that a rank keeps, where eigenvalues span many decades. Rounding
+#: would otherwise make the iteration find the large ones again and again.
+_MEMORY = 1_500_000
 
 
 def conjugate_gradients(
@@ -30,9 +33,8 @@ def conjugate_gradients(
 
     It stops when each error's energy is within `relative` times the solution's, plus `absolute`.
     Where the preconditioner is a `minorant` of the matrix, the residual bounds that energy, and
-    for one load Gauss–Radau quadrature sharpens the bound (Meurant and Tichý). Otherwise the
-    residual can look small while the iteration stalls, and the gains of the last third of the
-    iterations stand for those still to come (Hestenes and Stiefel).
+    for one load Gauss–Radau quadrature sharpens the bound. Otherwise the residual can look small
+    while the iteration stalls, and the latest gains stand for those still to come.
     """
 
     def each(function: Map, rows: NDArray) -> NDArray:
@@ -45,38 +47,53 @@ def conjugate_gradients(
     if guess is not None:
         solutions += guess
         residuals -= each(apply, guess)
-    energies = [total(comm, dots(solutions, loads + residuals))]
     directions = each(precondition, residuals)
-    errors = total(comm, dots(residuals, directions))
+    energy, errors = total(comm, [dots(solutions, loads + residuals), dots(residuals, directions)])
+    energies = [energy]
+    room = len(loads) * int(_MEMORY * comm.size // total(comm, loads.shape[1])) if minorant else 0
+    kept, kept_images = np.empty((2, min(room, _MOST_ITERATIONS * len(loads)), loads.shape[1]))
+    count = 0
     for iteration in range(1, _MOST_ITERATIONS + 1):
         images = each(apply, directions)
         gram, overlaps = total(comm, [directions @ images.T, residuals @ directions.T])
-        inverse = _pseudo_inverse(gram)
-        steps = overlaps @ inverse
-        solutions += steps @ directions
-        residuals -= steps @ images
-        energies.append(energies[-1] + dots(steps, overlaps))
+        whitening = _whitening(gram)
+        if not len(whitening):
+            break
+        directions, images = np.dot(whitening, directions), np.dot(whitening, images)
+        steps = overlaps @ whitening.T
+        solutions += np.dot(steps, directions)
+        residuals -= np.dot(steps, images)
+        gains = dots(steps, steps)
+        energies.append(energies[-1] + gains)
+
         smoothed = each(precondition, residuals)
-        sums = total(comm, np.column_stack([smoothed @ images.T, dots(residuals, smoothed)]))
-        if not minorant:
-            recent = energies[-1] - energies[max(iteration - 2 - iteration // 3, 0)]
-            slowing = recent <= 0.3 * (energies[-1] - energies[0])
-            errors = np.minimum(np.where(slowing, recent, np.inf), 1e3 * sums[:, -1])
-        elif len(loads) == 1 and (left := errors - (energies[-1] - energies[-2])) > 0:
-            errors = left * sums[:, -1] / (left + sums[:, -1])
+        parts = smoothed @ kept_images[:count].T, smoothed @ images.T, dots(residuals, smoothed)
+        old, new, sizes = np.split(total(comm, np.column_stack(parts)), [count, -1], axis=1)
+        sizes = sizes[:, 0]
+        if minorant and len(loads) == 1:
+            left = errors - gains
+            errors = left * sizes / (left + sizes) if left > 0 else sizes
         else:
-            errors = sums[:, -1]
+            recent = (
+                energies[-1] - energies[max(iteration - 2 - iteration // (8 if minorant else 3), 0)]
+            )
+            slowing = recent <= 0.3 * (energies[-1] - energies[0])
+            errors = np.minimum(np.where(slowing, recent, np.inf), sizes * (1 if minorant else 1e3))
         if (errors <= relative * energies[-1] + absolute).all():
             break
-        directions = smoothed - (sums[:, :-1] @ inverse) @ directions
+        smoothed -= np.dot(new, directions)
+        if count:
+            smoothed -= old @ kept[:count]
+        if (end := count + len(directions)) <= len(kept):
+            kept[count:end], kept_images[count:end], count = directions, images, end
+        directions = smoothed
     return solutions, iteration
 
 
-def _pseudo_inverse(gram: NDArray) -> NDArray:
-    """Directions that have run out, or that repeat others, are dropped."""
+def _whitening(gram: NDArray) -> NDArray:
+    """Combinations of the directions that are orthonormal in the matrix. Spent ones are dropped."""
     diagonal = gram.diagonal()
     scales = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
-    scales = np.outer(scales, scales)
-    if len(gram) == 1:
-        return scales
-    return scales * np.linalg.pinv((gram + gram.T) / 2 * scales, 1e-11, hermitian=True)
+    values, vectors = np.linalg.eigh((gram + gram.T) / 2 * np.outer(scales, scales))
+    fresh = values > 1e-11
+    return (vectors[:, fresh] / np.sqrt(values[fresh])).T * scales

@@ -53,6 +53,8 @@ class Posed:
         values = np.where(used, observations.value + self.correction, 0)
         self.evidence = Evidence(observations, values, weights)
         self.typical = self._typical(self.evidence)
+        if not observations.full:
+            self.evidence = self.evidence.wary_of_wells(self.typical, self.sigma is not None)
         model.set(model.uniform(self.typical))
         self.energy = model.energy(model.states(), transfer=False)
         self.misfit = self._choose_misfit()

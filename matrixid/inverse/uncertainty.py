@@ -24,19 +24,21 @@ class Posterior:
     """The spread of the unknowns for unit noise variance. All calls are collective.
 
     Attributes:
-        freedom: The degrees of freedom that the fit uses.
+        freedom: The degrees of freedom that the fit uses. A count of sensors' is not repeated.
     """
 
-    def __init__(self, objective: Objective, hessian: Hessian) -> None:
+    def __init__(self, objective: Objective, hessian: Hessian, freedom: float) -> None:
         self.objective, self.unknowns = objective, objective.unknowns
         self.hessian = Hessian(objective, _EXACT_LIMIT) if self.unknowns.zones else hessian
         self.hessian.linearise(gaussian=True)
         self.hessian.update()
         if self.hessian.dense:
             self.freedom = self.hessian.exact_freedom()
+        elif freedom and objective.misfit.sparse:
+            self.freedom = freedom
         else:
             probe = objective.from_edges(objective.misfit.sample(seed=0))
-            self.freedom = self.unknowns.dot(probe, self.hessian.solve(probe[None], 0.03)[0])
+            self.freedom = self.unknowns.dot(probe, self.hessian.solve(probe[None], 0.1)[0])
 
     def spread(self) -> tuple[NDArray, NDArray]:
         """Each row's covariance block, and from 0 to 1 how far the data determine each cell."""
