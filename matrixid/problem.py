@@ -59,7 +59,7 @@ class Boundary:
             )
         if self.ambient is not None and self.transfer is None:
             raise InputError("A boundary has ambient without transfer. Give both, or neither.")
-        if isinstance(self.transfer, Real) and not self.transfer > 0:
+        if isinstance(self.transfer, Real) and not float(self.transfer) > 0:
             raise InputError(f"transfer is {self.transfer}. Give a positive number.")
 
 
@@ -313,6 +313,6 @@ def _check_symmetric(name: str, given: ArrayLike) -> None:
     except ValueError:
         matrix = np.empty(0)
     if matrix.shape not in ((), (2, 2), (3, 3)) or not np.isfinite(matrix).all():
-        raise InputError(f"{name} is {given}. Give a number, or a 2×2 or 3×3 matrix of numbers.")
+        raise InputError(f"{name} is {given!s}. Give a number, or a 2×2 or 3×3 matrix of numbers.")
     if abs(matrix - matrix.T).max() > 1e-9 * abs(matrix).max():
         raise InputError(f"{name} {matrix.tolist()} is not symmetric. Make q12 equal q21.")

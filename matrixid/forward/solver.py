@@ -17,6 +17,8 @@ _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items()
 #: Vertices up to which each direct solver is the fastest, by dimension.
 _NATIVE_LIMIT = {2: 60_000, 3: 4_000}
 _MUMPS_LIMIT = {2: 4_000_000, 3: 60_000}
+#: MUMPS analyses the matrix and gathers the loads on one rank, so it suits only a few.
+_MUMPS_RANKS = 8
 
 
 def cholesky_options(small: bool) -> dict[str, Any]:
@@ -32,14 +34,14 @@ def is_small(vertices: int, dim: int, ranks: int) -> bool:
 
 
 def state_options(
-    vertices: int, dim: int, ranks: int, given: Mapping[str, Any], screened: bool
+    vertices: int, dim: int, ranks: int, given: Mapping[str, Any], screened: bool = False
 ) -> dict[str, Any]:
     """Options for a stiffness matrix: the user's, completed by what suits the size.
 
     A `screened` matrix is tied to readings everywhere, which in 3D leaves multigrid nothing to do.
     """
     given = {key.lstrip("-"): value for key, value in given.items()}
-    large = vertices > _MUMPS_LIMIT[dim]
+    large = vertices > (_MUMPS_LIMIT if ranks <= _MUMPS_RANKS else _NATIVE_LIMIT)[dim]
     if given.get("pc_type", "gamg" if large else "cholesky") in _FACTORISATIONS:
         return {"ksp_type": "preonly"} | cholesky_options(is_small(vertices, dim, ranks)) | given
     defaults = {

@@ -65,7 +65,7 @@ class Energy(Misfit):
         model, grid = self.model, self.model.grid
         roots = tensors.apply(np.sqrt, tensors.to_matrices(model.q, model.frame))
         slopes = grid.slopes @ roots * np.sqrt(grid.volumes)[:, None, None]
-        lumped = np.sqrt(abs(model.exchange(np.ones_like(model.loads))))
+        lumped = np.sqrt(np.abs(model.exchange(np.ones_like(model.loads))))
         loads = lumped * random.signs(grid.vertex_keys, ~seed, model.loads.shape[1])
         for k in range(loads.shape[1]):
             flux = random.signs(random.mix(k, grid.keys), seed, grid.dim)

@@ -48,23 +48,23 @@ class Posterior:
         cells = grid.cells.map.size_global
         # Where many degrees of freedom are fitted, neighbours average the sampling noise away.
         count = 16 if self.freedom < 500 else 8 if cells <= 150_000 else 4
-        blocks, after = np.zeros((*self.unknowns.shape, self.unknowns.shape[1])), 0.0
+        blocks, after = np.zeros((*self.unknowns.shape, self.unknowns.shape[1])), []
         for sample in self._samples(count, with_misfit=True):
             blocks += sample[:, :, None] * (2 / count * sample[:, None, :])
-            after += features.variance(sample)
+            after.append(features.variance(sample))
         if not self.objective.weight:
             return _averaged(grid, blocks), np.ones(len(blocks))
         self.hessian.update(with_misfit=False)
-        before = sum(features.variance(each) for each in self._samples(count, with_misfit=False))
-        return _averaged(grid, blocks), features.reduction(before, after)
+        before = [features.variance(each) for each in self._samples(count, with_misfit=False)]
+        return _averaged(grid, blocks), features.reduction(np.sum(before, 0), np.sum(after, 0))
 
     def _of_zones(self) -> tuple[NDArray, NDArray]:
         def covariance(with_misfit: bool) -> NDArray:
             self.hessian.update(with_misfit=with_misfit)
             if self.hessian.dense:
                 return 2 * self.hessian.inverse_blocks()
-            samples = self._samples(100, with_misfit)
-            return 2 * sum(each[:, :, None] * each[:, None, :] for each in samples) / 100
+            samples = np.stack(list(self._samples(100, with_misfit)), axis=2)
+            return 2 / 100 * samples @ samples.mT
 
         after, before = covariance(with_misfit=True), covariance(with_misfit=False)
         left = np.trace(after, axis1=1, axis2=2) / np.trace(before, axis1=1, axis2=2).clip(1e-300)
