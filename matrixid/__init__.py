@@ -8,7 +8,7 @@ from typing import Any
 if missing := [name for name in ("dolfinx", "mpi4py", "petsc4py") if find_spec(name) is None]:
     raise ImportError(
         f"matrixid needs DOLFINx 0.11 with PETSc, but cannot find {', '.join(missing)}.\n"
-        'On Linux x86-64 with Python 3.12 or later:  pip install "PATH_OR_URL[fenicsx]"\n'
+        'On Linux x86-64 with Python 3.12 or later:  pip install "PATH[fenicsx]"\n'
         "With conda:  conda install -c conda-forge fenics-dolfinx=0.11 mpich\n"
         "Other routes:  https://github.com/FEniCS/dolfinx#installation"
     )

@@ -19,12 +19,13 @@ class Count:
 class Counter:
     """Counts with a Hessian that is ready to solve. Collective.
 
-    `last` holds the weight and the freedom of a count that later ones may stand on.
+    `last` holds the weight and the freedom of a count that later ones may stand on, and
+    `solution` the probe's last one, from which the next starts.
     """
 
     def __init__(self) -> None:
         self.last: list[float] | None = None
-        self._solution: NDArray | None = None
+        self.solution: NDArray | None = None
 
     def __call__(self, hessian: Hessian, settled: bool) -> Count:
         """`settled` says that the point is near the minimum."""
@@ -33,19 +34,19 @@ class Counter:
         if hessian.objective.misfit.sparse:
             return self._of_sensors(hessian, settled)
         probe = _probe(hessian)
-        self._solution, iterations = hessian.solve(
-            probe[None], 0.01 if settled else 0.1, 0.01, self._solution
+        self.solution, iterations = hessian.solve(
+            probe[None], 0.01 if settled else 0.1, 0.01, self.solution
         )
         # This form's error is of second order in the solution's.
-        freedom = hessian.unknowns.dot(self._solution, 2 * probe - hessian.apply(self._solution[0]))
+        freedom = hessian.unknowns.dot(self.solution, 2 * probe - hessian.apply(self.solution[0]))
         return Count(freedom, iterations)
 
     def exchange(self, hessian: Hessian) -> float | None:
         """Weight · (freedom given up / misfit added) as the weight rises, for full fields."""
-        if self._solution is None:
+        if self.solution is None:
             return None
         objective, dot = hessian.objective, hessian.unknowns.dot
-        pull, probed = objective.penalty.gradient(objective.x), self._solution[0]
+        pull, probed = objective.penalty.gradient(objective.x), self.solution[0]
         added = dot(hessian.solve(pull[None], 0.01)[0], pull)
         return dot(probed, objective.penalty.curvature(probed)) / added if added > 0 else None
 

@@ -74,6 +74,10 @@ class Driver:
         self.converged, objective.weight = state["converged"], state["weight"]
         if self.search is not None:
             self.search.restore(state["search"])
+            if self.search.counter is not None and "probed" in snapshot.cells:
+                self.search.counter.solution = snapshot.cells["probed"][None]
+        if self.history:
+            self.newton.residual = self.history[-1].residual
         if isinstance(objective.misfit, LeastSquares):
             objective.misfit.threshold = state["threshold"] or np.inf
         if state["rule"] is not None:
@@ -115,6 +119,8 @@ class Driver:
         """What is kept now is cheap; the snapshot is built only when it is asked for."""
         objective, rule, steps = self.objective, self._finisher, len(self.history)
         q, vertices = objective.model.q, dict(rule.vertices) if rule else {}
+        counter = self.search.counter if self.search and self.search.active else None
+        probed = None if counter is None or objective.unknowns.zones else counter.solution
         threshold = getattr(objective.misfit, "threshold", np.inf)
         scalars = {
             "converged": self.converged,
@@ -127,7 +133,8 @@ class Driver:
 
         def snapshot() -> Snapshot:
             Q = q @ objective.model.frame.reshape(q.shape[1], -1)
+            cells = {"Q": Q} if probed is None else {"Q": Q, "probed": probed[0]}
             history = [list(astuple(step)) for step in self.history[:steps]]
-            return Snapshot({"Q": Q}, vertices, scalars | {"history": history})
+            return Snapshot(cells, vertices, scalars | {"history": history})
 
         return snapshot

@@ -32,20 +32,20 @@ class Newton:
         self.hessian = Hessian(objective)
         self.scalars: dict[str, Any] = {}
         self.vertices: dict[str, NDArray] = {}
-        self._residual = 1.0
+        self.residual = 1.0
 
     def step(self) -> Move:
         objective, unknowns, hessian = self.objective, self.unknowns, self.hessian
         x, value, gradient = objective.x, objective.value, objective.gradient()
-        if self._residual > 0.05:
+        if self.residual > 0.05:
             objective.misfit.lean()
         straight = 0.75 if objective.misfit.leaning else 0.3
         hessian.linearise()
         downhill, start, load = self._prepare(gradient)
         enough = self.tolerance * value + objective.rounding
-        forcing = 0.1 if self._residual > 0.2 else 0.03 if self._residual > 1e-2 else 0.01
+        forcing = 0.1 if self.residual > 0.2 else 0.03 if self.residual > 1e-2 else 0.01
         (rest,), iterations = hessian.solve(load[None], forcing, 0.3 * enough)
-        count = self.counter(hessian, self._residual < 0.5) if self.counter else None
+        count = self.counter(hessian, self.residual < 0.5) if self.counter else None
         iterations += count.iterations if count else 0
         direction = start + rest
         predicted = abs(unknowns.dot(gradient, direction)) / 2
@@ -56,9 +56,9 @@ class Newton:
             length = self._search(x, value, gradient, downhill, straight, tries=20)
         if not length:
             objective.move(x)
-        self._residual = predicted / value if value else 0.0
+        self.residual = predicted / value if value else 0.0
         converged = predicted <= enough or (not length and predicted <= 1e3 * objective.rounding)
-        return Move(self._residual, length, converged, not length, iterations, count)
+        return Move(self.residual, length, converged, not length, iterations, count)
 
     def _prepare(self, gradient: NDArray) -> tuple[NDArray, NDArray, NDArray]:
         """Set up the system. Give a sure way down, a part of the step, and the load for the rest.

@@ -107,7 +107,7 @@ class Posed:
         gaps = ~model.fixed & (self.observations.back(evidence.used * 1.0) == 0)
         if not stated and self.observations.full:
             self.estimate = estimate_noise(evidence, fields, gaps)
-        if unrelaxed or not (stated or self.noise_matters):
+        if unrelaxed or not (stated or self._noise_matters):
             if not self._raw_boundary:
                 fields = np.where(model.fixed, model.values, fields)
             if problem.data.extend:
@@ -120,11 +120,10 @@ class Posed:
         return Relaxed(evidence.nearest(fields), self.typical, self.energy, stated)
 
     @property
-    def noise_matters(self) -> bool:
+    def _noise_matters(self) -> bool:
         """Whether the noise found in full fields comes near the error of a good discretisation."""
         grid = self.model.grid
-        error = 1e-3 * self.energy * grid.vertices.map.size_global ** (-2 / grid.dim)
-        return noise_energy(self.model, self.typical, self.estimate) > error
+        return self.noise_share > 1e-3 * grid.vertices.map.size_global ** (-2 / grid.dim)
 
     def _driver(self) -> Driver:
         model, problem, settings = self.model, self.model.problem, self.model.problem.solver
@@ -148,7 +147,7 @@ class Posed:
         objective.move(start)
         search: WeightSearch | Continuation | None = None
         if self.penalty.weight == "a-priori":
-            objective.weight = a_priori_weight(objective, self._noise_energy() / self.energy)
+            objective.weight = a_priori_weight(objective, self.noise_share)
         elif self.penalty.weight != "auto":
             objective.weight = float(self.penalty.weight)
         elif not self.unpenalised:
@@ -157,9 +156,10 @@ class Posed:
             search = Continuation(objective)
         return Driver(objective, settings, anchor, search)
 
-    def _noise_energy(self) -> float:
-        """The energy that the noise adds to the fields, δ²."""
+    @property
+    def noise_share(self) -> float:
+        """The energy that the noise adds to full fields, δ², over their own."""
         model, variance = self.model, self.estimate**2
         if self.sigma is not None:
             variance = total(model.comm, self.sigma**2 @ self.evidence.used) / self.evidence.count
-        return noise_energy(model, self.typical, np.sqrt(variance))
+        return noise_energy(model, self.typical, np.sqrt(variance)) / self.energy

@@ -10,6 +10,8 @@ from matrixid.parallel import quantile, total
 
 #: An outlier is this many standard deviations from the model.
 _OUTLIER = 4.0
+#: Noise with this share of the fields' energy biases the unrelaxed misfit noticeably.
+_BIASING = 3e-4
 
 
 def modelled(posed: Posed, states: NDArray) -> NDArray:
@@ -93,7 +95,7 @@ class Residuals:
                 "weight, use the larger figure. Check the noise, the boundary conditions and the "
                 "mesh; repeated readings would measure the noise."
             )
-        if posed.misfit.kind == "energy" and posed.noise_matters:
+        if posed.misfit.kind == "energy" and posed.noise_share > _BIASING:
             warnings.append(
                 f"The readings hold noise of about {posed.estimate:.2g}, which the unrelaxed "
                 "energy misfit differentiates, so Q is biased. State the noise, or use "
