@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 import numpy as np
 from dolfinx import mesh
-from synthetic import box, cell_values, fibres
+from synthetic import box, cell_values, fibres, with_readings
 
 import matrixid
 from matrixid import (
@@ -91,9 +91,18 @@ def problems(length=1.0, origin=(0, 0, 0), size=1.0, unit=1.0):
     yield "two cells", measured(body(2, 1), fields(2), None, coefficient=Coefficient(per="domain"))
 
 
-def answers(size=1.0, **units):
+def answers(length=1.0, origin=(0, 0, 0), size=1.0, unit=1.0):
+    """The readings are converted, since refining breaks ties between edges by rounding."""
+
+    def converted(readings):
+        points = np.array(origin)[: readings.points.shape[1]] + length * readings.points
+        return replace(readings, points=points, values=unit * readings.values)
+
     found = {}
-    for name, problem in problems(size=size, **units):
+    for (name, problem), (_, plain) in zip(
+        problems(length, origin, size, unit), problems(), strict=True
+    ):
+        problem = with_readings(problem, lambda k, _, e=plain.experiments: converted(e[k].readings))
         result, comm = matrixid.identify(problem), problem.mesh.comm
         assert result.converged, name
         order = np.concatenate(comm.allgather(Grid(problem.mesh).keys)).argsort()

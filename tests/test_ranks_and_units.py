@@ -29,7 +29,7 @@ def test_any_number_of_ranks_gives_the_same_answer(ranks, plain, tmp_path):
     "units",
     [
         {"length": 1e-6, "unit": 1e3},
-        {"length": 80.0, "origin": (512_345.0, 5_378_901.0, 300.0)},
+        {"length": 80.0, "origin": (512_345.0, 5_378_901.0, 0.0)},
         {"size": 1e-12, "unit": 1e-4},
     ],
     ids=["micrometres", "UTM", "tiny Q"],

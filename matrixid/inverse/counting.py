@@ -56,7 +56,7 @@ class Counter:
         if self.last and abs(np.log(weight / self.last[0])) < 0.4:
             return Count(self.last[1] * (self.last[0] / weight) ** 0.1)
         probe = _probe(hessian)
-        solution, iterations = hessian.solve(probe[None], 0.1, 0.01)
+        solution, iterations = hessian.solve(probe[None], 0.01 if settled else 0.1, 0.01)
         freedom = hessian.unknowns.dot(solution, probe)
         self.last = [weight, freedom] if settled else None
         return Count(freedom, iterations)
