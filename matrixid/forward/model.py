@@ -75,7 +75,7 @@ class Model:
         return np.tile(q * np.trace(self.frame, axis1=1, axis2=2), (self.grid.cells.owned, 1))
 
     def set(self, q: NDArray) -> None:
-        self.q, self.conductance = q, self.to_edges(q)
+        self.q, self.conductance, self.differences = q, self.to_edges(q), np.empty(0)
         flat = self.frame.reshape(len(self.frame), -1)
         np.matmul(self.grid.cells.spread(q), flat, out=self.Q.x.array.reshape(-1, flat.shape[1]))
         for stiffness in self._stiffnesses:
@@ -99,11 +99,12 @@ class Model:
             flows[:, each.columns] = each.conditions.exchange_matrix @ local[:, each.columns]
         return self.grid.vertices.collect(flows)
 
-    def apply(self, states: NDArray) -> NDArray:
-        """A u, at fixed vertices too."""
-        flows = self.edges.differences(states)
-        flows *= self.conductance[:, None]
-        return self.edges.balance(flows) + self.exchange(states)
+    def apply(self, states: NDArray, differences: NDArray | None = None) -> NDArray:
+        """A u, at fixed vertices too. The states' `differences` may be known already."""
+        if differences is None:
+            differences = self.edges.differences(states)
+        flows = self.edges.balance(self.conductance[:, None] * differences)
+        return flows + self.exchange(states) if self._transfers else flows
 
     def energy(self, states: NDArray, transfer: bool = True) -> float:
         """Σ uᵀ A u over the experiments, or without `transfer` its part inside the body."""
@@ -137,12 +138,17 @@ class Model:
         return solutions
 
     def states(self, guess: NDArray | None = None) -> NDArray:
-        """u for the current Q, checked against the equation. A floating one has mean zero."""
-        loads = self.loads - self.apply(self.values)
+        """u for the current Q, checked against the equation. A floating one has mean zero.
+
+        Its `differences` along the edges are kept.
+        """
+        lifted = total(self.comm, self.values.any())
+        loads = self.loads - self.apply(self.values) if lifted else self.loads
         if guess is not None and self.floating.any():
             guess = guess - self.floating * self.pieces.means(guess, self.pieces.pins)
         states = self.values + self.solve(loads, None if guess is None else guess - self.values)
-        residuals = (self.loads - self.apply(states)) * ~self.fixed
+        self.differences = self.edges.differences(states)
+        residuals = (self.loads - self.apply(states, self.differences)) * ~self.fixed
         missed, asked = total(self.comm, [paired(r.T, r.T) for r in (residuals, loads)])
         for family in self.families:
             solver, k = self.solver(family).solver, family.columns

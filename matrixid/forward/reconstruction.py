@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from matrixid import tensors
 from matrixid.errors import InputError
 from matrixid.forward.grid import Grid, place
 from matrixid.forward.observations import Observations
@@ -33,17 +34,21 @@ def reconstruct(observations: Observations, values: NDArray, weights: NDArray) -
     if not pending:
         return fields
     typical = (grid.volume / grid.vertices.map.size_global) ** (1 - 2 / grid.dim)
-    model.set(model.uniform(_BRIDGING / typical))
+    bridging = model.uniform(_BRIDGING / typical)
+    Q, conductance = (
+        grid.cell_function(tensors.to_matrices(bridging, model.frame)),
+        model.to_edges(bridging),
+    )
     for k in pending:
         if surveys[k].on_vertices:
             held, pull = known[:, k] | (counts[:, k] > 0), None
         else:
             held, pull = known[:, k], observations.normal_matrix(k, weights)
             fields[:, k] = np.where(held, model.values[:, k], 0)
-        flows = model.conductance[:, None] * model.edges.differences(fields[:, [k]])
+        flows = conductance[:, None] * model.edges.differences(fields[:, [k]])
         unexplained = weights * (values - observations.of(fields))
         loads = observations.back(unexplained)[:, [k]] - model.edges.balance(flows)
-        fields[:, [k]] += Stiffness(grid, model.Q, held, pull=pull).solve(loads)
+        fields[:, [k]] += Stiffness(grid, Q, held, pull=pull).solve(loads)
     return fields
 
 

@@ -43,8 +43,10 @@ class Energy(Misfit):
         Where Q − δ fits, the gradient is exactly a product of δ with two linearisations, one about
         z and one about (u + z) / 2. Their mean makes the Hessian a secant.
         """
+        if self.leaning:
+            return
         self._around, self.leaning = self.states + 0.75 * self._errors, True
-        self._du = self.edges.differences(self._around)
+        self._du += 0.75 * self.edges.differences(self._errors)
 
     def sample(self, seed: int) -> NDArray:
         return np.sqrt(2) * self._against_states(self._weigh(self._rough_fields(seed)))

@@ -44,7 +44,7 @@ class Misfit(ABC):
         self.model.set(q)
         self.states = self.model.states(self.states)
         self._around, self.leaning = self.states, False
-        self._du = self.edges.differences(self.states)
+        self._du = self.model.differences
         return self._value()
 
     def lean(self) -> None:  # noqa: B027

@@ -43,7 +43,7 @@ class Newton:
         hessian.linearise()
         downhill, start, load = self._prepare(gradient)
         enough = self.tolerance * value + objective.rounding
-        forcing = 0.1 if self.residual > 0.2 else 0.03 if self.residual > 1e-2 else 0.01
+        forcing = 0.05 if self.residual > 1e-2 else 0.01
         (rest,), iterations = hessian.solve(load[None], forcing, 0.3 * enough)
         count = self.counter(hessian, self.residual < 0.5) if self.counter else None
         iterations += count.iterations if count else 0
@@ -88,7 +88,7 @@ class Newton:
     def _bending(self) -> NDArray | None:
         """The positive curvature that the logarithm adds to the penalty, along a line in Q."""
         unknowns, objective = self.unknowns, self.objective
-        if not unknowns.logarithmic or objective.misfit.sparse:
+        if not unknowns.logarithmic or objective.misfit.sparse or objective.misfit.leaning:
             return None
         pull = -objective.weight * objective.penalty.gradient(objective.x)
 

@@ -32,7 +32,8 @@ class Quadratic:
         self._link(self.neighbours.areas / self.neighbours.distances)
 
     def value(self, x: NDArray) -> float:
-        return self.unknowns.dot(x - self.prior, self.gradient(x)) / 2
+        departure = x - self.prior
+        return self.unknowns.dot(departure, self.curvature(departure)) / 2
 
     def gradient(self, x: NDArray) -> NDArray:
         return self.curvature(x - self.prior)

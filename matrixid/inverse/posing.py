@@ -32,7 +32,7 @@ class Posed:
     """The minimisation for the `used` readings, ready to run. Building is collective.
 
     Attributes:
-        sigma: The stated noise, if any, and `estimate` the noise found in full fields, or 0.
+        sigma: The stated noise, if any.
         correction: What is added to each reading, for a baseline or a place between vertices.
         typical: The size of Q, and `energy` that of the states for `typical` · I.
     """
@@ -46,7 +46,7 @@ class Posed:
         self.unpenalised = problem.penalty is None and problem.coefficient.per == "domain"
         self.free_scale, self._raw_boundary = not model.fixes_scale, raw_boundary
         self._prior = given_prior(model)
-        self.sigma, self.estimate = stated_sigma(observations), 0.0
+        self.sigma = stated_sigma(observations)
         weights = used / (1.0 if self.sigma is None else self.sigma**2)
         self.correction = self._baseline_correction(weights)
         self.correction -= bulges(observations, observations.value + self.correction, used)
@@ -103,10 +103,7 @@ class Posed:
         fields_known = all(each.full if unrelaxed else each.resolves for each in surveys)
         if not problem.data.extend and (robust or not fields_known):
             return LeastSquares(evidence, robust, stated)
-        fields = reconstruct(self.observations, evidence.values, evidence.weights)
-        gaps = ~model.fixed & (self.observations.back(evidence.used * 1.0) == 0)
-        if not stated and self.observations.full:
-            self.estimate = estimate_noise(evidence, fields, gaps)
+        fields, gaps = self._fields()
         if unrelaxed or not (stated or self._noise_matters):
             if not self._raw_boundary:
                 fields = np.where(model.fixed, model.values, fields)
@@ -118,6 +115,19 @@ class Posed:
         if problem.coefficient.per != "cell":
             return LeastSquares(evidence, stated=stated)
         return Relaxed(evidence.nearest(fields), self.typical, self.energy, stated)
+
+    def _fields(self) -> tuple[NDArray, NDArray]:
+        """The fields nearest to the readings, and where they have gaps."""
+        observations, evidence = self.observations, self.evidence
+        gaps = ~self.model.fixed & (observations.back(evidence.used * 1.0) == 0)
+        return reconstruct(observations, evidence.values, evidence.weights), gaps
+
+    @cached_property
+    def estimate(self) -> float:
+        """The noise found in full fields for which none is stated, or 0."""
+        if self.sigma is not None or not self.observations.full:
+            return 0.0
+        return estimate_noise(self.evidence, *self._fields())
 
     @property
     def _noise_matters(self) -> bool:

@@ -18,7 +18,7 @@ from matrixid.problem import Solver
 _SETTLED = 0.04
 _MOST_TRIALS = 80
 #: A given weight is approached from this share of one far too large, by this factor a step.
-_FIRST_STAGE, _STAGE = 0.01, 20
+_FIRST_STAGE, _STAGE = 0.003, 50
 #: The predictive risk has a flat minimum, and trusts the noise to be independent.
 _MOST_RISE = 5.0
 #: Readings are trusted to no better than this share of what the start leaves unexplained: for
