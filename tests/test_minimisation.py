@@ -8,7 +8,7 @@ import pytest
 from dolfinx import mesh
 from synthetic import UNIFORM, box, cell_values, driven, error, fibres, measured, pumped
 
-from matrixid import Coefficient, Data, Penalty, Solver, identify
+from matrixid import Coefficient, Data, Penalty, Problem, Solver, identify, simulate
 from matrixid.inverse import blocks, dual
 
 
@@ -138,6 +138,18 @@ def test_multigrid_leads_to_the_same_minimiser(dim, monkeypatch):
     plain = solve(problem, tolerance=1e-7)
     monkeypatch.setitem(blocks._INCOMPLETE_LIMIT, dim, 0)
     assert error(solve(problem, tolerance=1e-7, petsc={"pc_type": "gamg"}).Q, plain.Q) < 1e-3
+
+
+@pytest.mark.parametrize("design", [driven, pumped])
+def test_readings_that_a_uniform_tensor_fits_exactly_leave_it_alone(design):
+    problem = simulate(Problem(box(2, 8), design(2)), UNIFORM[2])
+    assert error(solve(problem).Q, UNIFORM[2]) < 1e-6
+
+
+def test_a_run_cut_short_reports_the_given_weight():
+    problem = measured(box(2, 8), driven(2), fibres(2), penalty=Penalty(weight=1e-9))
+    result = identify(replace(problem, solver=Solver(max_iterations=1)), uncertainty=False)
+    assert result.history[0].weight > result.weight == 1e-9
 
 
 def test_without_a_penalty_the_misfit_alone_falls():

@@ -182,6 +182,14 @@ def test_a_contrast_of_a_million():
     assert np.std(np.log10(cell_values(result.Q)[:, 0, 0] / truth(centres.T))) < 0.2
 
 
+@pytest.mark.parametrize("prior", [1e-5, 1e4])
+@pytest.mark.parametrize("design", [driven, partial(pumped, apart=0.15)])
+def test_a_prior_of_the_wrong_size_is_overruled(design, prior):
+    problem = measured(box(2, 16), design(2), TRUTH, "1%", data=Data(noise="1%"))
+    result = solve(problem, coefficient=Coefficient(prior=prior))
+    assert error(result.Q, TRUTH) < 0.25 and warned(result, "the prior is over ten times")
+
+
 def test_an_earlier_result_on_another_mesh_is_a_better_prior():
     problem = measured(
         box(2, 24), pumped(2, sensors=8, wells=3), TRUTH, "1%", data=Data(noise="1%")

@@ -36,7 +36,7 @@ MATRIXID = Racer(
     "matrixid",
     20,
     _half_decades(-7, -3),
-    {("fibres", 0.03): 1e-4, ("fibres", 0.01): 3e-6, ("block", 0.045): 1e-4},
+    {("fibres", 0.03): 1e-5, ("fibres", 0.01): 3e-6, ("block", 0.045): 1e-4},
 )
 TUNED = Racer(
     "hIPPYlibx, tuned",

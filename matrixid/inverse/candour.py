@@ -122,7 +122,7 @@ def on_spread(objective: Objective, covariance: NDArray, determined: NDArray) ->
         share = total(grid.comm, grid.volumes @ (determined < 0.2)) / grid.volume
         return [
             f"In {share:.0%} of the body the prior, more than the data, sets the local detail of "
-            "Q: see the map `determined`. Sensors and experiments in those parts would help."
+            "Q: see the map of what is determined. Sensors and experiments in those parts would help."
         ] * (share > 0.3)
     sizes = 1.0 if unknowns.logarithmic else np.linalg.norm(objective.x, axis=1)
     loose = grid.comm.bcast(np.sqrt(np.linalg.eigvalsh(covariance)[:, -1].clip(0)) > 0.5 * sizes)
@@ -132,6 +132,19 @@ def on_spread(objective: Objective, covariance: NDArray, determined: NDArray) ->
         f"The readings leave part of Q uncertain by more than a factor of two{where}. Add sensors "
         "there, or experiments that drive the flow in other directions."
     ] * bool(loose.any())
+
+
+def on_prior(prior: NDArray | None, typical: float, model: Model) -> list[str]:
+    """Whether a given prior is of another size than the readings suggest."""
+    if prior is None:
+        return []
+    sizes = np.trace(prior, axis1=1, axis2=2) / (model.grid.dim * typical)
+    low, high = -largest(model.comm, -sizes), largest(model.comm, sizes)
+    return [
+        f"The readings suggest a Q of about {typical:.2g}, but the prior is over ten times "
+        f"{'larger' if low > 10 else 'smaller'}. It sets whatever they leave open. Check its "
+        "units, or leave it out."
+    ] * (low > 10 or 0 < high < 0.1)
 
 
 def on_bounds(objective: Objective) -> list[str]:

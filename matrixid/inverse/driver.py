@@ -22,7 +22,8 @@ from matrixid.problem import Solver
 class Driver:
     """Minimises an objective from where it stands. All calls are collective.
 
-    Newton's steps search for an automatic weight, whichever method then finishes.
+    Newton's steps search for an automatic weight, whichever method then finishes. The paper's step
+    begins anew at `start`.
     """
 
     def __init__(
@@ -31,12 +32,13 @@ class Driver:
         settings: Solver,
         anchor: NDArray | None = None,
         search: WeightSearch | Continuation | None = None,
+        start: NDArray | None = None,
     ) -> None:
         self.objective, self.settings, self.search = objective, settings, search
         self.history: list[Step] = []
         self.converged = self.stuck = False
-        self._start = objective.x
-        self._anchor = objective.x if anchor is None else anchor
+        self._start = objective.x if start is None else start
+        self._anchor = self._start if anchor is None else anchor
         paper = settings.method == "relaxed-gradient"
         self.newton = Newton(objective, None if paper else settings.tolerance)
         self._finisher: Rule | None = None
@@ -65,6 +67,8 @@ class Driver:
                 self.converged, self.stuck = bool(move.converged), bool(move.stuck)
             if callback is not None:
                 callback(Progress(step, objective.model.Q, self._snapshots()))
+        if isinstance(self.search, Continuation):  # Even a run cut short is judged at its weight.
+            objective.weight = self.search.target
         if isinstance(self._finisher, RelaxedGradient):  # Its iterates can leave the bounds.
             objective.move(objective.admissible(objective.x))
 

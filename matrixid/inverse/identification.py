@@ -51,6 +51,7 @@ def identify(
     freedom = trials[-1].freedom if trials else 0.0
     covariance = deviation = determined = None
     warnings = [*review.warnings, *candour.on_directions(objective)]
+    warnings += candour.on_prior(posed.prior, posed.typical, posed.model)
     if uncertainty:
         posterior = Posterior(objective, driver.newton.hessian, freedom)
         freedom = posterior.freedom

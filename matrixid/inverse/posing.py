@@ -45,7 +45,7 @@ class Posed:
         self.penalty = problem.penalty or Penalty()
         self.unpenalised = problem.penalty is None and problem.coefficient.per == "domain"
         self.free_scale, self._raw_boundary = not model.fixes_scale, raw_boundary
-        self._prior = given_prior(model)
+        self.prior = given_prior(model)
         self.sigma = stated_sigma(observations)
         weights = used / (1.0 if self.sigma is None else self.sigma**2)
         self.correction = self._baseline_correction(weights)
@@ -76,8 +76,8 @@ class Posed:
         model, size = self.model, 1.0
         if not self.free_scale:
             size = typical_size(evidence)
-        elif self._prior is not None:
-            values = tensors.eigen(self._prior)[0].clip(*model.problem.coefficient.bounds)
+        elif self.prior is not None:
+            values = tensors.eigen(self.prior)[0].clip(*model.problem.coefficient.bounds)
             if largest(model.comm, values <= 0) <= 0:
                 logs = total(model.comm, model.grid.volumes @ np.log(values).mean(axis=1))
                 size = np.exp(logs / model.grid.volume)
@@ -138,14 +138,14 @@ class Posed:
     def _driver(self) -> Driver:
         model, problem, settings = self.model, self.model.problem, self.model.problem.solver
         unknowns = Unknowns(model, problem.coefficient.per, self.penalty.scale, self.typical)
-        prior = unknowns.of(self._default_prior if self._prior is None else self._prior)
+        prior = unknowns.of(self._default_prior if self.prior is None else self.prior)
         penalty = make_penalty(self.penalty.kind, unknowns, prior)
         level = np.log(self.typical) if self.free_scale else None
         objective = Objective(unknowns, self.misfit, penalty, 0.0, level)
 
         def admissible(given: object, name: str) -> NDArray:
             low, high = problem.coefficient.bounds
-            Q = self._prior if given is None else as_tensors(model.grid, given, name)
+            Q = self.prior if given is None else as_tensors(model.grid, given, name)
             if Q is None or (not low and largest(model.comm, tensors.eigen(Q)[0] <= 0) > 0):
                 Q = self._default_prior
             return objective.admissible(unknowns.of(tensors.project(Q, low, high)))
@@ -155,6 +155,9 @@ class Posed:
             start if settings.anchor is settings.start else admissible(settings.anchor, "anchor")
         )
         objective.move(start)
+        newton = settings.method == "newton" or self.penalty.weight == "auto"
+        if newton and settings.start is None and self.prior is not None:
+            self._rescale(objective)
         search: WeightSearch | Continuation | None = None
         if self.penalty.weight == "a-priori":
             objective.weight = a_priori_weight(objective, self.noise_share)
@@ -164,7 +167,16 @@ class Posed:
             search = WeightSearch(objective)
         if search is None and settings.start is None and Continuation.helps(objective, settings):
             search = Continuation(objective)
-        return Driver(objective, settings, anchor, search)
+        return Driver(objective, settings, anchor, search, start)
+
+    def _rescale(self, objective: Objective) -> None:
+        """Move to the readings' size of Q. Far from it the misfit is flat, and looks like noise."""
+        x, unknowns, level = objective.x, objective.unknowns, np.log(self.typical)
+        if abs(unknowns.level(x) - level) > np.log(3):
+            before = objective.misfit_value
+            objective.move(unknowns.at_level(x, level))
+            if objective.misfit_value > before:
+                objective.move(x)
 
     @property
     def noise_share(self) -> float:

@@ -37,7 +37,7 @@ def variance(objective: Objective, freedom: float) -> float:
 def _far_too_large(objective: Objective) -> float:
     """A weight under which the start is nearly the minimum."""
     unexplained = max(objective.misfit_value, 1e-12 * objective.misfit.signal)
-    return 0.1 * unexplained / objective.penalty.reference
+    return 0.1 * unexplained / max(objective.penalty.reference, objective.penalty_value)
 
 
 class Continuation:
@@ -47,7 +47,7 @@ class Continuation:
     trials = ()
 
     def __init__(self, objective: Objective) -> None:
-        self.objective, self._target, self.active = objective, objective.weight, True
+        self.objective, self.target, self.active = objective, objective.weight, True
         objective.weight = _FIRST_STAGE * _far_too_large(objective)
 
     @staticmethod
@@ -58,8 +58,8 @@ class Continuation:
     def adjust(self, move: Move, hessian: Hessian) -> None:
         objective = self.objective
         if move.length > 0.3 or move.stuck or move.converged:
-            objective.weight = max(objective.weight / _STAGE, self._target)
-            self.active = objective.weight > self._target
+            objective.weight = max(objective.weight / _STAGE, self.target)
+            self.active = objective.weight > self.target
 
     @property
     def state(self) -> dict[str, Any]:
