@@ -122,7 +122,7 @@ def on_spread(objective: Objective, covariance: NDArray, determined: NDArray) ->
         share = total(grid.comm, grid.volumes @ (determined < 0.2)) / grid.volume
         return [
             f"In {share:.0%} of the body the prior, more than the data, sets the local detail of "
-            "Q: see the map of what is determined. Sensors and experiments in those parts would help."
+            "Q: see the map of what is determined. Sensors and experiments there would help."
         ] * (share > 0.3)
     sizes = 1.0 if unknowns.logarithmic else np.linalg.norm(objective.x, axis=1)
     loose = grid.comm.bcast(np.sqrt(np.linalg.eigvalsh(covariance)[:, -1].clip(0)) > 0.5 * sizes)

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matrixid.inverse import dual
+from matrixid.inverse.continuation import Continuation
 from matrixid.inverse.newton import Newton
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.records import Progress, Snapshot, Step
 from matrixid.inverse.relaxed_gradient import RelaxedGradient
 from matrixid.inverse.rule import Move, Rule
 from matrixid.inverse.squares import LeastSquares
-from matrixid.inverse.weight import Continuation, WeightSearch
+from matrixid.inverse.weight import WeightSearch
 from matrixid.parallel import largest
 from matrixid.problem import Solver
 

@@ -10,6 +10,7 @@ from matrixid import tensors
 from matrixid.forward.fields import as_tensors
 from matrixid.forward.observations import Observations
 from matrixid.forward.reconstruction import bulges, reconstruct
+from matrixid.inverse.continuation import Continuation
 from matrixid.inverse.driver import Driver
 from matrixid.inverse.energy import Energy
 from matrixid.inverse.evidence import Evidence, stated_sigma
@@ -23,7 +24,7 @@ from matrixid.inverse.squares import LeastSquares
 from matrixid.inverse.theory import a_priori_weight
 from matrixid.inverse.uniform import typical_size, uniform_fit
 from matrixid.inverse.unknowns import Unknowns
-from matrixid.inverse.weight import Continuation, WeightSearch
+from matrixid.inverse.weight import WeightSearch
 from matrixid.parallel import largest, total
 from matrixid.problem import Penalty
 

@@ -6,19 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from matrixid.inverse import dual
 from matrixid.inverse.counting import Count, Counter
 from matrixid.inverse.hessian import Hessian
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.records import WeightTrial
 from matrixid.inverse.rule import Move
-from matrixid.problem import Solver
 
 #: The search ends when the weight is within this share of where it is heading.
 _SETTLED = 0.04
 _MOST_TRIALS = 80
-#: A given weight is approached from this share of one far too large, by this factor a step.
-_FIRST_STAGE, _STAGE = 0.003, 50
 #: The predictive risk has a flat minimum, and trusts the noise to be independent.
 _MOST_RISE = 5.0
 #: Readings are trusted to no better than this share of what the start leaves unexplained: for
@@ -34,39 +30,10 @@ def variance(objective: Objective, freedom: float) -> float:
     return max(found, misfit.least_variance, 1e-16 * misfit.signal / max(misfit.count, 1))
 
 
-def _far_too_large(objective: Objective) -> float:
+def far_too_large(objective: Objective) -> float:
     """A weight under which the start is nearly the minimum."""
     unexplained = max(objective.misfit_value, 1e-12 * objective.misfit.signal)
     return 0.1 * unexplained / max(objective.penalty.reference, objective.penalty_value)
-
-
-class Continuation:
-    """Comes down to a given weight in stages. Newton's steps to a small one would be cut short."""
-
-    counter = None
-    trials = ()
-
-    def __init__(self, objective: Objective) -> None:
-        self.objective, self.target, self.active = objective, objective.weight, True
-        objective.weight = _FIRST_STAGE * _far_too_large(objective)
-
-    @staticmethod
-    def helps(objective: Objective, settings: Solver) -> bool:
-        primal = settings.method == "newton" and not dual.suits(objective)
-        return primal and 0 < objective.weight < 0.3 * _FIRST_STAGE * _far_too_large(objective)
-
-    def adjust(self, move: Move, hessian: Hessian) -> None:
-        objective = self.objective
-        if move.length > 0.3 or move.stuck or move.converged:
-            objective.weight = max(objective.weight / _STAGE, self.target)
-            self.active = objective.weight > self.target
-
-    @property
-    def state(self) -> dict[str, Any]:
-        return {"active": self.active}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self.active = state["active"]
 
 
 class WeightSearch:
@@ -82,7 +49,7 @@ class WeightSearch:
         self.counter = Counter()
         self.trials: list[WeightTrial] = []
         self.active, self.rise, self._least_variance = True, 1.0, 0.0
-        objective.weight = _far_too_large(objective)
+        objective.weight = far_too_large(objective)
         # Enough cells can fit exact readings perfectly, and so hide the mesh's own error.
         if not objective.unknowns.zones:
             grid, misfit = objective.model.grid, objective.misfit
