@@ -4,6 +4,7 @@ import cProfile
 import resource
 import sys
 from dataclasses import replace
+from pathlib import Path
 from time import perf_counter
 
 from mpi4py import MPI
@@ -20,6 +21,9 @@ from matrixid.inverse.records import Progress
 
 def peak_memory() -> int:
     """This process's largest resident size so far, in bytes."""
+    # On Linux, getrusage would start from the peak of the process that started this one.
+    if (status := Path("/proc/self/status")).exists():
+        return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 
