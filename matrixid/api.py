@@ -10,6 +10,7 @@ from typing import Any
 from mpi4py import MPI
 
 from matrixid import view
+from matrixid.aborting import abort
 from matrixid.errors import InputError
 from matrixid.files.checkpointer import Checkpointer
 from matrixid.files.folder import discard, staged
@@ -156,7 +157,7 @@ def _end_all_ranks(*error: Any, report: Callable[..., object] = sys.excepthook) 
         report(*error)
         sys.stdout.flush()
     finally:
-        MPI.COMM_WORLD.Abort(1)
+        abort(1)
 
 
 if MPI.COMM_WORLD.size > 1:

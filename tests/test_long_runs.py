@@ -2,6 +2,7 @@
 
 import gc
 import os
+import select
 import signal
 import subprocess
 import time
@@ -177,6 +178,16 @@ def test_a_bug_on_one_rank_ends_a_script_on_all(straight):
     done = run_python("-c", script, straight / "problem.toml", ranks=2, timeout=100)
     assert done.returncode != 0
     assert done.stderr.count("ZeroDivisionError") == 1
+
+
+def test_an_abort_waits_until_its_last_words_are_read():
+    script = "import os; from matrixid.aborting import abort; os.write(2, b'why'); abort(7)"
+    with subprocess.Popen(python_command("-c", script), stderr=subprocess.PIPE) as process:
+        select.select([process.stderr], [], [])
+        with pytest.raises(subprocess.TimeoutExpired):
+            process.wait(1)
+        assert process.stderr.read().startswith(b"why")
+    assert process.returncode == 7
 
 
 def test_5000_iterations_leak_neither_memory_nor_communicators(tmp_path, monkeypatch):

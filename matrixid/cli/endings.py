@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 from mpi4py import MPI
 
+from matrixid.aborting import abort
 from matrixid.cli.console import printable, write
 from matrixid.errors import InputError, SolveError
 
@@ -39,7 +40,7 @@ def exit_status() -> Iterator[None]:
             lines = [printable(line) + "\n" for line in message.split("\n")]
             write("".join(lines), sys.__stderr__ or sys.stderr)
         if not together:
-            MPI.COMM_WORLD.Abort(status)
+            abort(status)
         sys.exit(status)
 
 
