@@ -15,7 +15,8 @@ from matrixid.forward import forms
 from matrixid.forward.compiling import compiled_form
 from matrixid.forward.grid import Grid
 from matrixid.forward.matrices import to_petsc
-from matrixid.forward.solver import LinearSolver, state_options
+from matrixid.forward.options import state_options
+from matrixid.forward.solver import LinearSolver
 from matrixid.parallel import total
 
 

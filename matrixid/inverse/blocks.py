@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from matrixid.forward.solver import LinearSolver, cholesky_options, is_small
+from matrixid.forward.options import cholesky_options
+from matrixid.forward.solver import LinearSolver
 from matrixid.inverse.multigrid import multigrid_solver
 from matrixid.inverse.neighbours import Neighbours
 from matrixid.parallel import total
@@ -45,9 +46,7 @@ class BlockSolver:
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         rows = neighbours.halo.map.size_global
         if rows < 500 or (alone and rows * width <= _DIRECT_LIMIT[dim]):
-            options = {"ksp_type": "preonly"} | cholesky_options(
-                is_small(rows // 2, dim, self._comm.size)
-            )
+            options = cholesky_options(rows // 2, dim, self._comm.size)
             self._solver = LinearSolver(self._matrix, options)
         elif not alone and rows <= _INCOMPLETE_LIMIT[dim]:
             self._solver = LinearSolver(self._matrix, _INCOMPLETE)

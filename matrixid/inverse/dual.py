@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from matrixid.forward.edges import paired
-from matrixid.forward.solver import LinearSolver, cholesky_options, is_small
+from matrixid.forward.options import cholesky_options
+from matrixid.forward.solver import LinearSolver
 from matrixid.inverse.energy import Energy
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.rule import Move
@@ -122,8 +123,8 @@ class DualNewton:
         self._matrix.setOption(PETSc.Mat.Option.SPD, True)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         work = vertices.map.size_global * width**2
-        options = cholesky_options(is_small(work, model.grid.dim, model.comm.size))
-        self._solver = LinearSolver(self._matrix, {"ksp_type": "preonly"} | options)
+        options = cholesky_options(work, model.grid.dim, model.comm.size)
+        self._solver = LinearSolver(self._matrix, options)
 
     def _solve(self, errors: NDArray, target: NDArray, loads: NDArray) -> NDArray:
         model, grid, unknowns, matrix = self.model, self.model.grid, self.unknowns, self._matrix

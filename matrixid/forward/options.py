@@ -1,0 +1,58 @@
+"""The PETSc options that suit a matrix's size, the dimension and the number of ranks."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from petsc4py import PETSc
+
+FACTORISATIONS = ("cholesky", "lu")
+#: Not one of PETSc's options: each rank is to factorise a whole copy, even by MUMPS.
+COPIED = "matrixid_copied"
+#: Vertices up to which each direct solver is the fastest, by dimension.
+_NATIVE_LIMIT = {2: 60_000, 3: 800}
+_MUMPS_LIMIT = {2: 4_000_000, 3: 60_000}
+#: MUMPS analyses the matrix and gathers the loads on one rank, so it suits only a few. On the
+#: fewest, in 2D, that costs more than sharing the factors saves.
+_MUMPS_RANKS, _COPIES_RANKS = 8, {2: 3, 3: 1}
+#: Vertices up to which a copy on each of any number of ranks beats their messages.
+_COPIES_LIMIT = {2: 20_000, 3: 4_000}
+_MULTIGRID = {
+    "ksp_type": "cg",
+    "ksp_rtol": 1e-10,
+    "ksp_atol": 1e-300,
+    "pc_type": "gamg",
+    "pc_gamg_reuse_interpolation": False,
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "sor",
+}
+
+
+def cholesky_options(vertices: int, dim: int, ranks: int) -> dict[str, Any]:
+    """PETSc's own Cholesky has the least overhead; MUMPS is faster on large matrices."""
+    options: dict[str, Any] = {"ksp_type": "preonly", "pc_type": "cholesky"}
+    copied = ranks <= _COPIES_RANKS[dim] or vertices <= _COPIES_LIMIT[dim]
+    # Each copy solves for fewer columns, which favours PETSc's own.
+    small = copied and vertices <= _NATIVE_LIMIT[dim] * ranks
+    if small or not PETSc.Sys.hasExternalPackage("mumps"):
+        return options | {"pc_factor_mat_ordering_type": "nd"}
+    options |= {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 100}
+    return options | {COPIED: True} if copied and ranks > 1 else options
+
+
+def state_options(
+    vertices: int, dim: int, ranks: int, given: Mapping[str, Any], screened: bool = False
+) -> dict[str, Any]:
+    """Options for a stiffness matrix: the user's, completed by what suits the size.
+
+    A `screened` matrix is tied to readings everywhere, which in 3D leaves multigrid nothing to do.
+    """
+    given = {key.lstrip("-"): value for key, value in given.items()}
+    large = vertices > (_MUMPS_LIMIT if ranks <= _MUMPS_RANKS else _COPIES_LIMIT)[dim]
+    if given.get("pc_type", "gamg" if large else "cholesky") in FACTORISATIONS:
+        options = cholesky_options(vertices, dim, ranks)
+        if "pc_factor_mat_solver_type" in given:  # A package asked for by name shares its factors.
+            options.pop(COPIED, None)
+        return options | given
+    if screened and dim == 3 and "pc_type" not in given:
+        return _MULTIGRID | {"pc_type": "bjacobi", "sub_pc_type": "icc"} | given
+    return _MULTIGRID | given
