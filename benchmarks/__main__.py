@@ -1,11 +1,11 @@
 """Measure speed and memory against their targets, and print Markdown tables."""
 
 import argparse
-import os
 import sys
 from pathlib import Path
 from time import perf_counter
 
+from benchmarks import SHARED
 from benchmarks.sections import large, peers, ranks, scaling, sensors, step
 from benchmarks.session import ROOT, Missing, Session
 from benchmarks.tables import hardware
@@ -40,9 +40,8 @@ def main(arguments: list[str] | None = None) -> None:
     if not 0 < options.patience <= 1000:
         parser.error("--patience must be above 0 and at most 1000.")
     options.scratch.mkdir(parents=True, exist_ok=True)
-    shared = Path(os.environ.get("MATRIXID_SHARED", ROOT.parent / "shared")).resolve()
     session = Session(
-        options.scratch.resolve(), shared, options.toy, options.sweep, options.patience
+        options.scratch.resolve(), SHARED, options.toy, options.sweep, options.patience
     )
 
     _show(hardware())

@@ -11,7 +11,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from benchmarks.problems import SHARED
+from benchmarks import SHARED
 
 MEASURES = {
     "relative_error": "relative L2 error",

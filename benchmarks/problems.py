@@ -3,10 +3,8 @@
 Each gives the problem with readings simulated on a finer mesh, its truth, and its noise.
 """
 
-import os
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 
 from mpi4py import MPI
 
@@ -14,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 import matrixid
+from benchmarks import SHARED
 from matrixid import Boundary, Data, Experiment, Problem, Readings, Well
 from matrixid.files import meshes
 
-SHARED = Path(os.environ.get("MATRIXID_SHARED", Path(__file__).parents[2] / "shared"))
 Truth = Callable[[NDArray], NDArray]
 
 

@@ -84,3 +84,7 @@ def error(Q, truth):
     ]
     distance, size = total(grid.comm, squares)
     return np.sqrt(distance / size)
+
+
+def warned(result, words):
+    return any(words in warning for warning in result.warnings)

@@ -13,6 +13,7 @@ from synthetic import (
     fibres,
     measured,
     pumped,
+    warned,
     with_readings,
 )
 
@@ -38,10 +39,6 @@ TRUTH = fibres(2)
 DOMAIN = Coefficient(per="domain")
 
 
-def said(report, words):
-    return any(words in warning for warning in report.warnings)
-
-
 @pytest.mark.parametrize(
     ("prior", "penalty", "method"),
     [
@@ -60,7 +57,7 @@ def test_an_undetermined_scale_is_held_at_the_priors(prior, penalty, method):
         penalty=penalty,
         solver=Solver(method=method),
     )
-    assert said(check(problem), "scale")
+    assert warned(check(problem), "scale")
     result, true = identify(problem), TRUTH(np.pad(Grid(problem.mesh).centres, ((0, 0), (0, 1))).T)
     assert result.converged and result.gap is None
     assert np.linalg.slogdet(cell_values(result.Q))[1].mean() / 2 == pytest.approx(
@@ -76,13 +73,15 @@ def test_a_well_posed_problem_has_no_warnings():
 
 def test_one_experiment_leaves_a_tensor_open():
     result = identify(measured(box(2, 12), driven(2)[4:5], TRUTH))
-    assert said(result.review, "cannot determine the 3 components") and said(result, "directions")
+    assert warned(result.review, "cannot determine the 3 components") and warned(
+        result, "directions"
+    )
 
 
 def test_two_directions_pass_that_test_but_not_the_map():
     def share(experiments):
         result = identify(measured(box(2, 20), experiments, TRUTH, 1e-3, data=Data(noise=1e-3)))
-        assert not said(result, "do not point in enough directions")
+        assert not warned(result, "do not point in enough directions")
         return result.determined.x.array.mean()
 
     assert share(driven(2)[:2]) < 0.75 * share(driven(2))
@@ -95,7 +94,7 @@ def test_boundary_readings_cannot_determine_a_tensor():
         readings=Readings(rim, np.ones(4), reference=rim[::-1]),
     )
     problem = Problem(box(2, 20), [experiment])
-    assert said(check(problem), "on the boundary")
+    assert warned(check(problem), "on the boundary")
     assert not check(replace(problem, coefficient=Coefficient(kind="isotropic"))).warnings
 
 
@@ -109,7 +108,7 @@ def test_sensors_in_or_near_a_pumped_well():
         coefficient=Coefficient(kind="isotropic", per="domain"),
     )
     result = identify(problem)
-    assert said(result.review, "1 sensor is inside the well") and said(
+    assert warned(result.review, "1 sensor is inside the well") and warned(
         result.review, "1 reading is within three cells"
     )
     assert result.fit.used.tolist() == [False, True, True]
@@ -118,7 +117,7 @@ def test_sensors_in_or_near_a_pumped_well():
 def test_readings_of_the_wrong_sign_are_not_trusted():
     problem = measured(box(2, 16), pumped(2), UNIFORM[2], coefficient=DOMAIN)
     result = identify(with_readings(problem, lambda _, r: replace(r, values=-r.values)))
-    assert said(result, "signs")
+    assert warned(result, "signs")
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ from synthetic import (
     fibres,
     measured,
     pumped,
+    warned,
     with_readings,
 )
 
@@ -43,10 +44,6 @@ def reference():
 
 def comparable(result, factor=1.25):
     return error(result.Q, TRUTH) < factor * error(reference().Q, TRUTH)
-
-
-def warned(result, words):
-    return any(words in warning for warning in result.warnings)
 
 
 def test_the_automatic_weight_is_near_the_best_and_repeats():
