@@ -117,6 +117,17 @@ def test_kill_9_while_a_form_is_compiled(straight, tmp_path, monkeypatch):
     assert done.returncode == 0, done.stderr
 
 
+def test_a_second_run_into_one_folder_is_refused_while_the_first_lasts(tmp_path):
+    arguments = run_arguments(write_problem(tmp_path, paper_steps(10**7)), tmp_path / "out")
+    with under_way("-m", "matrixid", *arguments) as first:
+        write_problem(tmp_path, paper_steps(2))
+        second = matrixid(*arguments, ranks=2)
+        assert first.poll() is None
+    assert second.returncode == 2
+    assert second.stderr.count("another run is writing there") == 1
+    assert "iteration" in matrixid(*arguments).stdout
+
+
 def test_changed_readings_are_refused_and_nothing_is_lost(tmp_path):
     problem, out = write_problem(tmp_path, paper_steps(3)), tmp_path / "out"
     identify(problem, checkpoint=out).save(out, report=False)

@@ -52,6 +52,7 @@ def solve(
     """All that `run` does. A `truth` is only drawn beside the result."""
     from matrixid import api
     from matrixid.files import checkpoint
+    from matrixid.files.folder import claimed
     from matrixid.files.interrupts import deferred
     from matrixid.files.results.account import account
 
@@ -63,17 +64,19 @@ def solve(
         say(f"Resuming from {out}." if found else f"{out} has no checkpoint. Starting afresh.")
     words = ["mpirun", "-n", str(comm.size)] if comm.size > 1 else []
     words += ["matrixid", "run", str(problem_file), "--out", str(out), *["--validate"] * validate]
-    try:
-        with deferred(_announce_stop):  # after the last step, it waits for the numbers to be saved
-            result = _identify(problem, out, resume=resume, watch=watch, validate=validate)
-            stored = api.write_numbers(result, out, shlex.join(words))
-    except KeyboardInterrupt as stop:
-        raise Stopped(stop) from None
-    say_labelled([*account(result), ("Results", str(out))])
-    if report and comm.rank == 0:
-        api.write_pictures(stored, out, truth)
-        if stored is not None and (out / "report.html").exists():
-            say_labelled([("Report", str(out / "report.html"))])
+    with claimed(comm, out):
+        try:
+            # After the last step, a signal waits for the numbers to be saved.
+            with deferred(_announce_stop):
+                result = _identify(problem, out, resume=resume, watch=watch, validate=validate)
+                stored = api.write_numbers(result, out, shlex.join(words))
+        except KeyboardInterrupt as stop:
+            raise Stopped(stop) from None
+        say_labelled([*account(result), ("Results", str(out))])
+        if report and comm.rank == 0:
+            api.write_pictures(stored, out, truth)
+            if stored is not None and (out / "report.html").exists():
+                say_labelled([("Report", str(out / "report.html"))])
     wait_for_all(comm)
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)

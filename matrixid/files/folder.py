@@ -5,13 +5,14 @@ replaces the last set of its kind only when it is whole. A list of checksums tel
 from the user's, which are never replaced or deleted.
 """
 
+import fcntl
 import hashlib
 import json
 import os
 import shutil
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import count
 from pathlib import Path
 
@@ -38,6 +39,29 @@ def prepare(comm: MPI.Comm, folder: Path) -> None:
 
     with _explained(folder):
         on_root(comm, probe)
+
+
+@contextmanager
+def claimed(comm: MPI.Comm, folder: Path) -> Iterator[None]:
+    """Keep other runs out of the folder. The claim ends with the process. Collective."""
+
+    def lock() -> None:
+        (folder / HIDDEN).mkdir(parents=True, exist_ok=True)
+        file = stack.enter_context((folder / HIDDEN / "lock").open("ab"))
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"{folder}: another run is writing there. Wait for it to end, or choose another "
+                "output folder."
+            ) from None
+        except OSError:  # Some clusters' file systems have no locks.
+            pass
+
+    with ExitStack() as stack:
+        with _explained(folder):
+            on_root(comm, lock)
+        yield
 
 
 @contextmanager
