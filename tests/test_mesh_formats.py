@@ -299,6 +299,16 @@ def test_a_file_cut_within_its_last_array_is_refused(tmp_path, name):
             read(path)
 
 
+@pytest.mark.parametrize("offset", [-3, 2, 2**31, 2**62])
+def test_a_wrong_offset_is_refused(tmp_path, offset):
+    points, cells = triangles(3)
+    path = write(tmp_path / "m.vtk", points, [("triangle", cells)], {})
+    right, wrong = (np.array([3, each, 9], ">i8").tobytes() for each in (6, offset))
+    path.write_bytes(path.read_bytes().replace(right, wrong))
+    with pytest.raises(InputError, match="offsets"):
+        read(path)
+
+
 HUGE_VTU = """<VTKFile type="UnstructuredGrid"><UnstructuredGrid>
 <Piece NumberOfPoints="900000000000" NumberOfCells="1"></Piece></UnstructuredGrid></VTKFile>"""
 LOST_HDF = """<Xdmf><Domain><Grid><Geometry><DataItem Format="HDF">gone.h5:/x</DataItem></Geometry>

@@ -42,6 +42,8 @@ def read(path: Path) -> Elements:
     points = vtk_to_numpy(grid.GetPoints().GetData()).copy()
     nodes = vtk_to_numpy(grid.GetCells().GetConnectivityArray())
     offsets = vtk_to_numpy(grid.GetCells().GetOffsetsArray())
+    if offsets[0] != 0 or offsets[-1] != len(nodes) or (offsets[1:] < offsets[:-1]).any():
+        raise ValueError("its cells' offsets do not match their vertices")
     if parted or pieces:  # each piece has its own copy of the points that it shares
         first, labels = label_rows(points)
         nodes = first[labels][nodes]
