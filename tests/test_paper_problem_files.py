@@ -58,11 +58,12 @@ def load(folder, n=12, length=1.0, unit=1.0, q=2.0, seen=1.0, noise=0.0, **keys)
 def test_the_a_priori_weight_gives_the_same_Q_in_any_units(tmp_path, penalty):
     found = []
     for length, unit, q in [(1, 1, 1), (1e-6, 300, 1e-12)]:
-        problem = load(tmp_path, 12, length, unit, q, noise=0.003, penalty=penalty + '"a-priori"')
+        keys = {"penalty": penalty + '"a-priori"', "more": "[solver]\ntolerance = 1e-9"}
+        problem = load(tmp_path, 12, length, unit, q, noise=0.003, **keys)
         result = matrixid.identify(problem, uncertainty=False)
         assert result.converged
         found.append(cell_values(result.Q)[np.lexsort(Grid(problem.mesh).keys[None])] / q)
-    assert np.allclose(*found, atol=1e-3)
+    assert np.allclose(*found, atol=1e-4)
     assert 1e-3 < np.sqrt(np.mean((found[0] - np.eye(2)) ** 2)) < 0.1
 
 
