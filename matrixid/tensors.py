@@ -5,7 +5,6 @@ from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 _CHUNK = 8192
 
@@ -151,13 +150,7 @@ def product_form(left: NDArray, right: NDArray, frame: NDArray) -> NDArray:
 
 def times(blocks: NDArray, rows: NDArray) -> NDArray:
     """Each block applied to its row."""
-    count = len(rows)
-    if count < _CHUNK // 2:
-        return np.einsum("nab,nb->na", blocks, rows)
-    # SciPy's compiled product is twice as fast, once its set-up is paid for.
-    places = np.arange(count + 1, dtype=np.int32)
-    diagonal = sparse.bsr_array((blocks, places[:-1], places), (rows.size, rows.size))
-    return (diagonal @ rows.ravel()).reshape(rows.shape)
+    return np.einsum("nab,nb->na", blocks, rows)
 
 
 def principal_axes(matrices: NDArray) -> tuple[NDArray, NDArray, NDArray]:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from dolfinx import geometry
 from numpy.typing import NDArray
+from scipy import sparse
 from scipy.spatial import KDTree
 
 from matrixid.forward.grid import Grid
@@ -38,6 +39,13 @@ class Located:
     @property
     def found(self) -> NDArray:
         return self.outside <= REACH
+
+    def unit_loads(self, grid: Grid) -> sparse.csr_array:
+        """A unit source at each point, as a column of loads at the owned vertices."""
+        rows, owned = self.vertices - grid.vertices.map.local_range[0], grid.vertices.owned
+        here = (rows >= 0) & (rows < owned)
+        places = rows[here], np.nonzero(here)[0]
+        return sparse.csr_array((self.weights[here], places), (owned, len(rows)))
 
 
 class Locator:

@@ -1,4 +1,6 @@
-"""PETSc matrices that multiply NumPy arrays."""
+"""Sparse matrices that multiply NumPy arrays."""
+
+from collections.abc import Callable
 
 from mpi4py import MPI
 
@@ -42,3 +44,10 @@ def rows_of(columns: NDArray, values: NDArray, width: int) -> sparse.csr_array:
     starts = np.append(0, kept.sum(axis=1).cumsum()).astype(PETSc.IntType)
     arrays = values[kept], columns[kept].astype(PETSc.IntType), starts
     return sparse.csr_array(arrays, (len(columns), width))
+
+
+def multiplier(blocks: NDArray) -> Callable[[NDArray], NDArray]:
+    """`tensors.times` for blocks that are applied again and again, at twice its speed."""
+    places, size = np.arange(len(blocks) + 1, dtype=np.int32), len(blocks) * blocks.shape[1]
+    diagonal = sparse.bsr_array((blocks, places[:-1], places), (size, size))
+    return lambda rows: (diagonal @ rows.ravel()).reshape(rows.shape)

@@ -17,6 +17,8 @@ from matrixid.forward.grid import Grid, place
 from matrixid.forward.locate import Locator
 from matrixid.forward.pieces import Pieces
 from matrixid.forward.stiffness import Stiffness
+from matrixid.forward.uniformity import common_row, ratio
+from matrixid.forward.wells import well_loads
 from matrixid.parallel import agreed, total
 from matrixid.problem import Problem
 
@@ -55,6 +57,7 @@ class Model:
         self._to_edges = self.edges.conductances(self.frame)
         self._to_cells = self._to_edges.T
         self.pieces = Pieces(self.edges)
+        self._common_row: NDArray | None = None
         self._stiffnesses: WeakSet[Stiffness] = WeakSet()
 
         shape = grid.vertices.owned, len(self.labels)
@@ -62,7 +65,7 @@ class Model:
         self.fixed, self.floating = np.zeros(shape, dtype=bool), np.zeros(shape[1], dtype=bool)
         self.families = self._assemble_experiments()
         self._transfers = [each for each in self.families if each.conditions.exchange is not None]
-        self._add_wells()
+        self.loads += well_loads(self.locator, problem.experiments, self.labels)
         self._balance()
 
     @property
@@ -78,8 +81,10 @@ class Model:
         self.q, self.conductance, self.differences = q, self.to_edges(q), np.empty(0)
         flat = self.frame.reshape(len(self.frame), -1)
         np.matmul(self.grid.cells.spread(q), flat, out=self.Q.x.array.reshape(-1, flat.shape[1]))
+        last, self._common_row = self._common_row, common_row(self.comm, q)
+        factor = ratio(self._common_row, last)
         for stiffness in self._stiffnesses:
-            stiffness.invalidate()
+            stiffness.invalidate(factor)
 
     def to_edges(self, q: NDArray) -> NDArray:
         """The conductances that a tensor gives."""
@@ -200,32 +205,6 @@ class Model:
                     f"pins down u in the one at {place(self.grid.x[here.argmax()])}. Join the "
                     "pieces, remove this one, or give it a value or transfer boundary."
                 )
-
-    def _add_wells(self) -> None:
-        experiments, dim = self.problem.experiments, self.grid.dim
-        wells = [(k, well) for k, each in enumerate(experiments) for well in each.wells]
-        for k, well in wells:
-            if len(well.at) < dim or any(well.at[dim:]):
-                raise InputError(
-                    f"{self.labels[k]}: a well is at {place(np.array(well.at))}, but the mesh is "
-                    f"{dim}D. Give {dim} coordinates."
-                )
-        if not wells:
-            return
-        points = np.array([well.at[:dim] for _, well in wells], dtype=float)
-        located = self.locator(points)
-        if not located.found.all():
-            lost = located.found.argmin()
-            raise InputError(
-                f"{self.labels[wells[lost][0]]}: the well at {place(points[lost])} is outside the "
-                f"mesh, which spans {place(self.grid.low)} to {place(self.grid.high)}. "
-                "Check its coordinates and their unit."
-            )
-        rows = located.vertices - self.grid.vertices.map.local_range[0]
-        well, corner = np.nonzero((rows >= 0) & (rows < len(self.loads)))
-        columns, rates = np.array([k for k, _ in wells]), np.array([w.rate for _, w in wells])
-        shares = rates[well] * located.weights[well, corner]
-        np.add.at(self.loads, (rows[well, corner], columns[well]), shares)
 
     def _balance(self) -> None:
         if not self.floating.any():

@@ -17,6 +17,7 @@ from matrixid.forward.grid import Grid
 from matrixid.forward.matrices import to_petsc
 from matrixid.forward.options import state_options
 from matrixid.forward.solver import LinearSolver
+from matrixid.forward.uniformity import ROUNDING
 from matrixid.parallel import total
 
 
@@ -50,11 +51,15 @@ class Stiffness:
             self.matrix,
             state_options(size, grid.dim, grid.comm.size, options or {}, screened=pull is not None),
         )
-        self._stale = True
+        self._proportional = exchange is None and pull is None
+        self._stale, self._scale = True, 1.0
 
-    def invalidate(self) -> None:
-        """Q has changed: assemble again before the next solve."""
-        self._stale = True
+    def invalidate(self, factor: float | None = None) -> None:
+        """Q has changed. If only by a `factor`, the matrix may not need to be assembled again."""
+        if self._stale or factor is None or not (self._proportional or abs(factor - 1) < ROUNDING):
+            self._stale = True
+        else:
+            self._scale /= factor
 
     def solve(self, loads: NDArray, guess: NDArray | None = None, rtol: float = 0.0) -> NDArray:
         if self._stale:

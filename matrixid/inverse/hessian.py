@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid import tensors
+from matrixid.forward.matrices import multiplier
 from matrixid.inverse.krylov import Map, conjugate_gradients
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.preconditioner import Preconditioner
@@ -25,7 +25,7 @@ class Hessian:
 
     def linearise(self, gaussian: bool = False) -> None:
         """Take the curvature at the objective's point."""
-        self._blocks: NDArray | None = None
+        self._blocks: Map | None = None
         self.objective.penalty.linearise(self.objective.x, gaussian)
         if self.dense:
             self._misfit_matrix = self._formed(self.objective.misfit_curvature)
@@ -43,7 +43,8 @@ class Hessian:
 
     def update(self, blocks: NDArray | None = None, with_misfit: bool = True) -> None:
         """Prepare to solve, with a block added for each row."""
-        objective, self._blocks, self._with_misfit = self.objective, blocks, with_misfit
+        objective, self._with_misfit = self.objective, with_misfit
+        self._blocks = None if blocks is None else multiplier(blocks)
         self._normal = None
         if self.dense:
             matrix = self._misfit_matrix * with_misfit + self._formed(self._rest)
@@ -92,7 +93,7 @@ class Hessian:
 
     def _rest(self, direction: NDArray) -> NDArray:
         product = self.objective.weight * self.objective.penalty.curvature(direction)
-        return product if self._blocks is None else product + tensors.times(self._blocks, direction)
+        return product if self._blocks is None else product + self._blocks(direction)
 
     def _precondition(self, residual: NDArray) -> NDArray:
         if self._normal is None:

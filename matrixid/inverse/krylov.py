@@ -93,6 +93,8 @@ def conjugate_gradients(
 def _whitening(gram: NDArray) -> NDArray:
     """Combinations of the directions that are orthonormal in the matrix. Spent ones are dropped."""
     diagonal = gram.diagonal()
+    if len(gram) == 1:
+        return gram[diagonal > 0] ** -0.5
     scales = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
     values, vectors = np.linalg.eigh((gram + gram.T) / 2 * np.outer(scales, scales))
     fresh = values > 1e-11

@@ -1,11 +1,13 @@
 """misfit + weight · penalty as a function of the unknowns, at the point last visited."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from matrixid import tensors
+from matrixid.forward.matrices import multiplier
 from matrixid.inverse.misfit import Misfit
 from matrixid.inverse.penalties import Quadratic
 from matrixid.inverse.unknowns import Unknowns
@@ -29,7 +31,7 @@ class Objective:
     def move(self, x: NDArray) -> float:
         """Go to x, and give the value there."""
         self.x = x
-        for stale in ("slopes", "misfit_gradient"):
+        for stale in ("slopes", "chain", "misfit_gradient"):
             vars(self).pop(stale, None)
         q = self.unknowns.to_cells(self.unknowns.coefficient(x))
         self.misfit_value, self.penalty_value = self.misfit.evaluate(q), self.penalty.value(x)
@@ -74,9 +76,10 @@ class Objective:
     def from_edges(self, derivative: NDArray) -> NDArray:
         return self.chain(self.unknowns.from_cells(self.model.to_cells(derivative)))
 
-    def chain(self, rows: NDArray) -> NDArray:
-        """The symmetric derivative of Q by the unknowns, applied to rows."""
-        return rows if self.slopes is None else tensors.times(self.slopes, rows)
+    @cached_property
+    def chain(self) -> Callable[[NDArray], NDArray]:
+        """Applies the symmetric derivative of Q by the unknowns to rows."""
+        return np.asarray if self.slopes is None else multiplier(self.slopes)
 
     @property
     def convex(self) -> bool:

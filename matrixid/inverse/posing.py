@@ -60,6 +60,7 @@ class Posed:
         self.energy = model.energy(model.states(), transfer=False)
         self.misfit = self._choose_misfit()
         self.driver = self._driver()
+        vars(self).pop("_fields", None)  # Their memory is free for the steps.
 
     @cached_property
     def uniform(self) -> NDArray:
@@ -104,12 +105,12 @@ class Posed:
         fields_known = all(each.full if unrelaxed else each.resolves for each in surveys)
         if not problem.data.extend and (robust or not fields_known):
             return LeastSquares(evidence, robust, stated)
-        fields, gaps = self._fields()
+        fields, gaps = self._fields
         if unrelaxed or not (stated or self._noise_matters):
             if not self._raw_boundary:
                 fields = np.where(model.fixed, model.values, fields)
             if problem.data.extend:
-                gaps &= self.observations.sums(evidence.used) == 0
+                gaps = gaps & (self.observations.sums(evidence.used) == 0)
             return Energy(model, fields, gaps, self.energy)
         if not stated:
             evidence = self.evidence = replace(evidence, weights=evidence.used / self.estimate**2)
@@ -117,6 +118,7 @@ class Posed:
             return LeastSquares(evidence, stated=stated)
         return Relaxed(evidence.nearest(fields), self.typical, self.energy, stated)
 
+    @cached_property
     def _fields(self) -> tuple[NDArray, NDArray]:
         """The fields nearest to the readings, and where they have gaps."""
         observations, evidence = self.observations, self.evidence
@@ -128,7 +130,7 @@ class Posed:
         """The noise found in full fields for which none is stated, or 0."""
         if self.sigma is not None or not self.observations.full:
             return 0.0
-        return estimate_noise(self.evidence, *self._fields())
+        return estimate_noise(self.evidence, *self._fields)
 
     @property
     def _noise_matters(self) -> bool:

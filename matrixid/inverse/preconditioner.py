@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid import tensors
+from matrixid.forward.matrices import multiplier
 from matrixid.inverse.blocks import BlockSolver
 from matrixid.inverse.objective import Objective
 from matrixid.parallel import total
@@ -34,11 +34,8 @@ class Preconditioner:
 
     def update(self, blocks: NDArray | None, with_misfit: bool) -> None:
         """Take the penalty's curvature, these blocks if any, and the misfit's."""
-        objective, penalty, width = (
-            self._objective,
-            self._objective.penalty,
-            self._unknowns.shape[1],
-        )
+        objective, width = self._objective, self._unknowns.shape[1]
+        penalty = objective.penalty
         local, links = self.local if with_misfit else None, 2 * objective.weight * penalty.links
         scalar = blocks is None and local is None and links.ndim == 2 and links.shape[1] > 0
         identity = np.eye(1 if scalar else width)
@@ -52,7 +49,7 @@ class Preconditioner:
             own += local
             np.einsum("naa->na", own)[:] += (1e-9 * sizes + 1e-16 * mean + 1e-300)[:, None]
         if not links.shape[1]:
-            self._inverses = np.linalg.inv(own)
+            self._inverse = multiplier(np.linalg.inv(own))
             return
         layout = len(identity), links.ndim == 4, local is None
         if self._solver is None or self._solver.layout != layout:
@@ -62,7 +59,7 @@ class Preconditioner:
 
     def __call__(self, residual: NDArray) -> NDArray:
         if self._solver is None:
-            return tensors.times(self._inverses, residual)
+            return self._inverse(residual)
         return self._solver.solve(residual)
 
     def _gains(self, bound: NDArray) -> NDArray:

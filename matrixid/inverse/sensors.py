@@ -16,11 +16,8 @@ class Sensors:
 
     def __init__(self, evidence: Evidence, points: NDArray, index: NDArray) -> None:
         model = self._model = evidence.observations.model
-        located, width = model.locator(points), model.loads.shape[1]
-        rows = located.vertices - model.grid.vertices.map.local_range[0]
-        sensor, corner = np.nonzero((rows >= 0) & (rows < len(model.loads)))
-        self._loads = np.zeros((len(model.loads), len(points)))
-        self._loads[rows[sensor, corner], sensor] = located.weights[sensor, corner]
+        self._loads = model.locator(points).unit_loads(model.grid).toarray()
+        width = len(model.labels)
         # Places in a table of sensors by experiments, with a last row of zeros for "none".
         self._at, self._reference = index * width + evidence.observations.experiment
         self._shape = len(points) + 1, width
