@@ -12,8 +12,9 @@ ROUNDING = 1e-14
 
 def common_row(comm: MPI.Comm, q: NDArray) -> NDArray | None:
     """The one row of a uniform Q, or None. Collective."""
-    rows = q[[0, -1]] if (q[:1] != q[-1:]).any() else q
-    extremes = [each.max(axis=0, initial=-np.inf) for each in (rows, -rows)]
+    # A rank whose rows differ gives infinite extremes: the true ones are slow to find.
+    least = -np.inf if np.array_equal(q[1:], q[:-1]) else np.inf
+    extremes = [each.max(axis=0, initial=least) for each in (q[:1], -q[:1])]
     highest, negated_lowest = total(comm, extremes, MPI.MAX)
     return highest if (highest == -negated_lowest).all() else None
 

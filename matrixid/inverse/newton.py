@@ -76,7 +76,7 @@ class Newton:
         c = np.maximum(c, np.linalg.norm(gradient, axis=1, keepdims=True) / reach)
         target = x - gradient / c
         downhill = unknowns.project(target) - x
-        if not total(unknowns.comm, unknowns.may_exceed(target)):
+        if not total(unknowns.comm, unknowns.may_exceed(target).any()):
             hessian.update(blocks)
             return downhill, np.zeros_like(x), -gradient
         inverse = unknowns.projection_slopes(target, _LEAST_SLOPE, power=-1)

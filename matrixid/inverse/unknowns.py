@@ -81,10 +81,11 @@ class Unknowns:
 
     def project(self, x: NDArray) -> NDArray:
         """The nearest unknowns within the bounds."""
-        if not self.may_exceed(x):
-            return x
-        projected = tensors.project(self.matrices(x), self.low, self.high)
-        return tensors.to_coordinates(projected, self.frame)
+        rows = np.flatnonzero(self.may_exceed(x))
+        if len(rows):
+            x, projected = x.copy(), tensors.project(self.matrices(x[rows]), self.low, self.high)
+            x[rows] = tensors.to_coordinates(projected, self.frame)
+        return x
 
     def projection_slopes(self, x: NDArray, least: float = 0.0, power: int = 1) -> NDArray:
         """A power of the derivative of `project`, whose eigenvalues are kept above `least`."""
@@ -94,12 +95,13 @@ class Unknowns:
 
         return tensors.spectral_derivative(x, self.frame, slopes)
 
-    def may_exceed(self, x: NDArray) -> bool:
-        """Whether an eigenvalue here may be out of bounds, by a test that needs none of them."""
+    def may_exceed(self, x: NDArray) -> NDArray:
+        """The rows with an eigenvalue that may be out of bounds, by a test that needs none."""
         dim = self.grid.dim
         mean = x @ (self.identity / dim)
-        spread = np.sqrt(abs(np.einsum("na,na->n", x, x) - dim * mean**2) * (1 - 1 / dim))
-        return bool(((mean - spread < self.low) | (mean + spread > self.high)).any())
+        # The difference cancels, so it is widened by more than its rounding.
+        spread = np.sqrt((np.einsum("na,na->n", x, x) - (dim - 1e-14) * mean**2) * (1 - 1 / dim))
+        return (mean - spread < self.low) | (mean + spread > self.high)
 
     def level(self, x: NDArray) -> float:
         """The mean over the body of log det Q / d. Collective."""
