@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from matrixid.errors import InputError
 from matrixid.forward.halo import Halo
 from matrixid.parallel import agreed, total
+from matrixid.tensors import in_chunks
 
 
 class Grid:
@@ -106,7 +107,8 @@ class Grid:
 
     def gradients(self, states: NDArray) -> NDArray:
         """The states' gradients, of shape (cells, d, experiments). Collective."""
-        return self.slopes.swapaxes(1, 2) @ self.vertices.spread(states)[self.corners]
+        local = self.vertices.spread(states)
+        return in_chunks(lambda slopes, at: slopes.mT @ local[at], self.slopes, self.corners)
 
     def state_function(self, state: NDArray, name: str = "u") -> fem.Function:
         function = fem.Function(self.V, name=name)

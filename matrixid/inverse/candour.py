@@ -99,8 +99,13 @@ def on_directions(objective: Objective) -> list[str]:
     if unknowns.shape[1] == 1:
         return []
     # Directions are compared where Q is isotropic, and no experiment outweighs another.
-    gradients = tensors.apply(np.sqrt, objective.Q) @ grid.gradients(objective.misfit.states)
-    strengths = total(grid.comm, grid.volumes @ np.linalg.norm(gradients, axis=1))
+    gradients = tensors.in_chunks(
+        lambda Q, rows: tensors.apply(np.sqrt, Q) @ rows,
+        objective.Q,
+        grid.gradients(objective.misfit.states),
+    )
+    lengths = tensors.in_chunks(lambda rows: np.linalg.norm(rows, axis=1), gradients)
+    strengths = total(grid.comm, grid.volumes @ lengths)
     gradients /= np.maximum(strengths, max(1e-9 * strengths.max(), 1e-300))
     moments = unknowns.from_cells(grid.volumes[:, None, None] * (gradients @ gradients.mT))
     if unknowns.shape[1] == grid.dim:

@@ -52,8 +52,11 @@ class Misfit(ABC):
 
     def curvature(self, conductances: NDArray) -> NDArray:
         """The Gauss–Newton Hessian's product with a change of the conductances."""
-        loads = self.edges.balance(conductances[:, None] * self._du)
-        return 2 * self._against_states(self._weigh(self.model.solve(loads, rtol=self.steering)))
+        # One name for all three lets each free the last: this is the peak of memory.
+        fields = self.edges.balance(conductances[:, None] * self._du)
+        fields = self.model.solve(fields, rtol=self.steering)
+        fields = self._weigh(fields)
+        return 2 * self._against_states(fields)
 
     def local_curvature(self) -> NDArray:
         """Blocks of the cell-local form 2 Σ ∫ H∇u · Q⁻¹ H∇u, which bounds the energy's Hessian."""

@@ -65,8 +65,10 @@ class Relaxed(Energy):
     ) -> NDArray:
         """z − u for these residuals of the readings."""
         loads = self.observations.back(self.evidence.weights * residuals) / self.unit
-        errors = np.zeros_like(loads)
+        errors = np.zeros(loads.shape)
         for tie, k in self._ties.values():
+            if len(k) == loads.shape[1]:  # Picking columns is slow.
+                return tie.solve(loads, guess, rtol)
             errors[:, k] = tie.solve(loads[:, k], None if guess is None else guess[:, k], rtol)
         return errors
 
