@@ -36,14 +36,17 @@ find_python() {
 
 # A venv cannot inherit from another venv, so it is told where the environment's packages lie,
 # and its MPI library, which mpi4py's wheels seek under the running Python's own prefix.
+# The standard library is left out: pip hides every folder named here while it builds.
 borrow_packages() {
     packages=$(.venv/bin/python -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
+    standard=$("$1" -I -S -c 'import sys; print(*sys.path, sep="\n")')
     "$1" -P -c 'import glob, sys
 for folder in sys.path:
-    print(f"import site; site.addsitedir({folder!r})")
+    if folder not in sys.argv[1].splitlines():
+        print(f"import site; site.addsitedir({folder!r})")
 for library in glob.glob(f"{sys.prefix}/lib/libmpi.so.*")[:1]:
     print("import os; os.environ.setdefault(%r, %r)" % ("MPI4PY_LIBMPI", library))
-' >"$packages/borrowed.pth"
+' "$standard" >"$packages/borrowed.pth"
     mpirun=$(PATH="$("$1" -c 'import sys; print(sys.prefix)')/bin:$PATH" command -v mpirun) || return 0
     printf '#!/bin/sh\nexec "%s" "$@"\n' "$mpirun" >.venv/bin/mpirun
     chmod +x .venv/bin/mpirun
