@@ -7,6 +7,7 @@ from mpi4py import MPI
 import basix.ufl
 import numpy as np
 import ufl
+from dolfinx import graph
 from dolfinx import mesh as meshing
 from dolfinx.mesh import GhostMode, Mesh
 from numpy.typing import NDArray
@@ -52,8 +53,10 @@ def create_mesh(comm: MPI.Comm, points: NDArray, cells: NDArray) -> Mesh:
     dim = cells.shape[1] - 1
     shape = "triangle" if dim == 2 else "tetrahedron"
     element = ufl.Mesh(basix.ufl.element("Lagrange", shape, 1, shape=(dim,)))
-    ghosted = meshing.create_cell_partitioner(GhostMode.shared_facet, 2) if comm.size > 1 else None
-    return meshing.create_mesh(comm, cells, element, points, ghosted)
+    # ParMETIS, the default of builds that have it, fails on cells without neighbours.
+    split = getattr(graph, "partitioner_scotch", graph.partitioner)()
+    ghosted = meshing.create_cell_partitioner(split, GhostMode.shared_facet, 2)
+    return meshing.create_mesh(comm, cells, element, points, ghosted if comm.size > 1 else None)
 
 
 def entity_nodes(mesh: Mesh, dim: int, entities: NDArray | None = None) -> NDArray:
