@@ -13,7 +13,7 @@ from matrixid import view
 from matrixid.aborting import abort
 from matrixid.errors import InputError
 from matrixid.files.checkpointer import Checkpointer
-from matrixid.files.folder import discard, staged
+from matrixid.files.folder import claimed, discard, staged
 from matrixid.files.interrupts import deferred
 from matrixid.files.load import load, load_tensor
 from matrixid.files.results import Stored, writing
@@ -55,10 +55,12 @@ class Result(Solution):
 
     def save(self, folder: Path | str, *, report: bool = True, truth: Any = None) -> None:
         """Write the result files and, unless `report` is false, the pictures and the report."""
-        stored = write_numbers(self, Path(folder))
-        if report and self.problem.mesh.comm.rank == 0:
-            write_pictures(stored, Path(folder), truth)
-        self.problem.mesh.comm.Barrier()
+        comm, folder = self.problem.mesh.comm, Path(folder)
+        with claimed(comm, folder):
+            stored = write_numbers(self, folder)
+            if report and comm.rank == 0:
+                write_pictures(stored, folder, truth)
+        comm.Barrier()
 
     def __repr__(self) -> str:
         return "\n".join(f"{label}: {text}" for label, text in account(self))
@@ -93,7 +95,7 @@ def identify(
     """
     run = partial(identification.identify, problem, validate=validate, uncertainty=uncertainty)
     if checkpoint is not None:
-        with deferred() as request:
+        with claimed(problem.mesh.comm, Path(checkpoint)), deferred() as request:
             keeper = Checkpointer(problem, Path(checkpoint), request, callback)
             solution = run(callback=keeper, resume=keeper.read() if resume else None)
             keeper.flush()

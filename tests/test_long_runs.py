@@ -122,6 +122,10 @@ def test_a_second_run_into_one_folder_is_refused_while_the_first_lasts(tmp_path)
     with under_way("-m", "matrixid", *arguments) as first:
         write_problem(tmp_path, paper_steps(2))
         second = matrixid(*arguments, ranks=2)
+        with pytest.raises(InputError, match="another run is writing there"):
+            identify(tmp_path / "problem.toml", checkpoint=tmp_path / "out")
+        with pytest.raises(InputError, match="another run is writing there"):
+            identify(tmp_path / "problem.toml").save(tmp_path / "out")
         assert first.poll() is None
     assert second.returncode == 2
     assert second.stderr.count("another run is writing there") == 1

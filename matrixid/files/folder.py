@@ -23,6 +23,7 @@ from matrixid.parallel import on_root
 
 HIDDEN = ".matrixid"
 _LIST = ".checksums.json"
+_held: set[Path] = set()
 
 
 def prepare(comm: MPI.Comm, folder: Path) -> None:
@@ -43,24 +44,10 @@ def prepare(comm: MPI.Comm, folder: Path) -> None:
 
 @contextmanager
 def claimed(comm: MPI.Comm, folder: Path) -> Iterator[None]:
-    """Keep other runs out of the folder. The claim ends with the process. Collective."""
-
-    def lock() -> None:
-        (folder / HIDDEN).mkdir(parents=True, exist_ok=True)
-        file = stack.enter_context((folder / HIDDEN / "lock").open("ab"))
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(
-                f"{folder}: another run is writing there. Wait for it to end, or choose another "
-                "output folder."
-            ) from None
-        except OSError:  # Some clusters' file systems have no locks.
-            pass
-
+    """Keep other processes out of the folder. Claims may nest. Collective."""
     with ExitStack() as stack:
         with _explained(folder):
-            on_root(comm, lock)
+            on_root(comm, lambda: stack.enter_context(_locked(folder)))
         yield
 
 
@@ -74,7 +61,7 @@ def staged(comm: MPI.Comm, folder: Path, kind: str) -> Iterator[Path]:
         shutil.rmtree(stage, ignore_errors=True)
         stage.mkdir(parents=True)
 
-    with _explained(folder):
+    with claimed(comm, folder), _explained(folder):
         on_root(comm, begin)
         try:
             yield stage
@@ -93,19 +80,10 @@ def discard(comm: MPI.Comm, folder: Path, kind: str) -> None:
 
 def recover(folder: Path) -> None:
     """Move every whole set into place. Killed at any point, it can be called again."""
-    for ready in (folder / HIDDEN).glob("*.ready"):
-        kind = ready.stem
-        if (ready / _LIST).exists():
-            new = _checksums(ready / _LIST)
-            for name in _checksums(folder / HIDDEN / f"{kind}.json").keys() - new:
-                if is_ours(folder, name, kind):
-                    _delete(folder / name)
-            for path in ready.iterdir():
-                if path.name != _LIST:
-                    _make_room(folder, path.name, kind)
-                    path.replace(folder / path.name)
-            (ready / _LIST).replace(folder / HIDDEN / f"{kind}.json")
-        ready.rmdir()
+    if any((folder / HIDDEN).glob("*.ready")):
+        with _locked(folder):  # The set may be one that a live run is moving.
+            for ready in (folder / HIDDEN).glob("*.ready"):
+                _move_in(folder, ready)
 
 
 def is_ours(folder: Path, name: str, kind: str) -> bool:
@@ -116,6 +94,31 @@ def is_ours(folder: Path, name: str, kind: str) -> bool:
     return known is not None and inside and path.exists() and _checksum(path) == known
 
 
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """The system drops the lock with its process, so a killed run leaves none behind."""
+    (folder / HIDDEN).mkdir(parents=True, exist_ok=True)
+    lock = (folder / HIDDEN / "lock").resolve()
+    if lock in _held:
+        yield
+        return
+    with lock.open("ab") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"{folder}: another run is writing there. Wait for it to end, or choose another "
+                "output folder."
+            ) from None
+        except OSError:  # Some clusters' file systems have no locks.
+            pass
+        _held.add(lock)
+        try:
+            yield
+        finally:
+            _held.remove(lock)
+
+
 def _publish(folder: Path, stage: Path) -> None:
     (stage / _LIST).write_text(json.dumps({path.name: _checksum(path) for path in stage.iterdir()}))
     for path in stage.rglob("*"):
@@ -124,6 +127,21 @@ def _publish(folder: Path, stage: Path) -> None:
                 os.fsync(file.fileno())
     stage.rename(stage.with_suffix(".ready"))
     recover(folder)
+
+
+def _move_in(folder: Path, ready: Path) -> None:
+    kind = ready.stem
+    if (ready / _LIST).exists():
+        new = _checksums(ready / _LIST)
+        for name in _checksums(folder / HIDDEN / f"{kind}.json").keys() - new:
+            if is_ours(folder, name, kind):
+                _delete(folder / name)
+        for path in ready.iterdir():
+            if path.name != _LIST:
+                _make_room(folder, path.name, kind)
+                path.replace(folder / path.name)
+        (ready / _LIST).replace(folder / HIDDEN / f"{kind}.json")
+    ready.rmdir()
 
 
 def _make_room(folder: Path, name: str, kind: str) -> None:
