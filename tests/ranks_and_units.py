@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 import numpy as np
 from dolfinx import mesh
-from synthetic import box, cell_values, fibres, with_readings
+from synthetic import box, cell_values, fibres
 
 import matrixid
 from matrixid import (
@@ -92,17 +92,8 @@ def problems(length=1.0, origin=(0, 0, 0), size=1.0, unit=1.0):
 
 
 def answers(length=1.0, origin=(0, 0, 0), size=1.0, unit=1.0):
-    """The readings are converted, since refining breaks ties between edges by rounding."""
-
-    def converted(readings):
-        points = np.array(origin)[: readings.points.shape[1]] + length * readings.points
-        return replace(readings, points=points, values=unit * readings.values)
-
     found = {}
-    for (name, problem), (_, plain) in zip(
-        problems(length, origin, size, unit), problems(), strict=True
-    ):
-        problem = with_readings(problem, lambda k, _, e=plain.experiments: converted(e[k].readings))
+    for name, problem in problems(length, origin, size, unit):
         result, comm = matrixid.identify(problem), problem.mesh.comm
         assert result.converged, name
         order = np.concatenate(comm.allgather(Grid(problem.mesh).keys)).argsort()

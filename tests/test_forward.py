@@ -107,6 +107,18 @@ def test_refining_equals_solving_on_the_finer_mesh():
     assert errors[0] > 2 * errors[1] > 4 * errors[2]
 
 
+@pytest.mark.parametrize("dim", [2, 3])
+def test_refining_gives_the_same_readings_in_any_units(dim):
+    def readings(length, origin):
+        body = box(dim, 3)
+        body.geometry.x[:, :dim] = origin + length * body.geometry.x[:, :dim]
+        heated = Experiment(source=length**-2, boundary=[Boundary(value=0.0)])
+        return state(Problem(body, [heated]), UNIFORM[dim], refine=2).values
+
+    for units in ((1e-6, 0), (37, 5e5)):
+        assert readings(*units) == pytest.approx(readings(1, 0), abs=1e-9)
+
+
 def test_simulated_noise_has_the_stated_size_and_follows_the_seed():
     problem = Problem(box(2, 40), driven(2)[:1])
     clean = state(problem, 1.0).values

@@ -22,8 +22,7 @@ class Refinement:
     def __init__(self, locator: Locator, levels: int) -> None:
         self._locator, fine = locator, locator.grid.mesh
         for _ in range(levels):
-            fine.topology.create_entities(1)
-            fine = mesh.refine(fine)[0]
+            fine = _halved(fine)
         self.grid = Grid(fine)
 
     def problem(self, problem: Problem) -> Problem:
@@ -90,6 +89,18 @@ class Refinement:
         support = np.sort(np.where(located.weights > 1e-5, located.vertices, -1), axis=1)
         members = np.pad(np.sort(members), ((0, 0), (coarse.dim - dim, 0)), constant_values=-1)
         return replace(group, entities=entities[np.isin(_as_items(support), _as_items(members))])
+
+
+def _halved(coarse: mesh.Mesh) -> mesh.Mesh:
+    """Split by topology alone. `mesh.refine` picks among equal edges by rounding, so by units."""
+    coarse.topology.create_entities(1)
+    fine = mesh.uniform_refine(coarse).geometry
+    # DOLFINx gives the result three coordinates, even in 2D, so it is built again.
+    nodes, corners = fine.index_map(), fine.dofmaps[0]
+    cells = nodes.local_to_global(corners.ravel()).reshape(corners.shape)
+    points = fine.x[: nodes.size_local, : coarse.geometry.dim]
+    element = ufl.Mesh(coarse.ufl_domain().ufl_coordinate_element())
+    return mesh.create_mesh(coarse.comm, cells, element, points)
 
 
 def _as_items(rows: NDArray) -> NDArray:
