@@ -61,22 +61,35 @@ def test_two_ranks_give_the_same_answer_and_one_plain_log(lean, tmp_path):
     assert two.summary["command"].startswith("mpirun -n 2 matrixid run ")
 
 
-def test_a_terminal_gets_one_changing_line_and_an_unfinished_run_status_3(tmp_path):
-    problem = write_problem(tmp_path, paper_steps(5))
+def run_on_a_terminal(folder, *streams):
+    """Take five steps with the named streams on a terminal; return the status and the screen."""
+    problem = write_problem(folder, paper_steps(5))
     screen, terminal = pty.openpty()
-    command = python_command("-m", "matrixid", "run", problem, "--out", tmp_path, "--no-report")
-    process = subprocess.Popen(command, stdout=terminal, env=os.environ | {"TERM": "xterm"})
+    command = python_command("-m", "matrixid", "run", problem, "--out", folder, "--no-report")
+    ends = {"stderr": subprocess.DEVNULL} | dict.fromkeys(streams, terminal)
+    process = subprocess.Popen(command, env=os.environ | {"TERM": "xterm"}, **ends)
     os.close(terminal)
     shown = b""
     with suppress(OSError):  # the end of a terminal's output
         while more := os.read(screen, 4096):
             shown += more
     os.close(screen)
-    assert process.wait() == 3
+    return process.wait(), shown
+
+
+def test_a_terminal_gets_one_changing_line_and_an_unfinished_run_status_3(tmp_path):
+    status, shown = run_on_a_terminal(tmp_path, "stdout", "stderr")
+    assert status == 3
     (line,) = [line for line in shown.split(b"\n") if b"misfit" in line and b"time" in line]
     assert line.count(b"\riteration") >= 5
     assert b"NOT converged" in shown
     assert summary(tmp_path)["converged"] is False
+
+
+def test_a_launcher_that_makes_only_stdout_a_terminal_gets_plain_lines(tmp_path):
+    _, shown = run_on_a_terminal(tmp_path, "stdout")
+    assert shown.count(b"\niteration") >= 5
+    assert b"\x1b" not in shown
 
 
 def test_watch_validate_and_the_report_on_two_ranks_then_plot(lean, tmp_path):

@@ -20,7 +20,9 @@ class Display:
     """A callback that shows the steps. On leaving it, the last one stands on the screen."""
 
     def __init__(self) -> None:
-        self._terminal = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
+        # Open MPI makes stdout a terminal even on its way to a log, but leaves stderr a pipe.
+        on_screen = sys.stdout.isatty() and sys.stderr.isatty()
+        self._terminal = on_screen and os.environ.get("TERM") != "dumb"
         self._shown: Step | None = None
         self._latest: Step | None = None
         self._count = 0
