@@ -9,9 +9,9 @@ dependencies:
   - fenics-dolfinx=0.11
   - mpich
   - petsc=*=real_*
-  # These link to HDF5, so they come from the same channel as DOLFINx. pyvista is left to pip:
-  # conda's VTK and DOLFINx pin shared libraries, and not always to the same versions.
+  # h5py links to HDF5, so it comes from the same channel as DOLFINx. Two are left to pip: conda's
+  # VTK and DOLFINx do not always pin the same libraries, and some builds of its netCDF4 and
+  # petsc4py cannot be imported together.
   - h5py
-  - netcdf4
   - jupyterlab
   - pip

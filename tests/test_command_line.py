@@ -88,7 +88,7 @@ def test_a_terminal_gets_one_changing_line_and_an_unfinished_run_status_3(tmp_pa
 
 def test_a_launcher_that_makes_only_stdout_a_terminal_gets_plain_lines(tmp_path):
     _, shown = run_on_a_terminal(tmp_path, "stdout")
-    assert shown.count(b"\niteration") >= 5
+    assert sum(line.startswith(b"iteration") for line in shown.split(b"\n")) == 5
     assert b"\x1b" not in shown
 
 
