@@ -67,7 +67,10 @@ def straight(tmp_path_factory):
 def test_a_signal_leaves_a_checkpoint_and_status_130(tmp_path, number, ranks):
     arguments = run_arguments(write_problem(tmp_path, paper_steps(10**7)), tmp_path / "out")
     with under_way("-m", "matrixid", *arguments, ranks=ranks) as process:
-        process.send_signal(number)
+        if ranks > 1 and MPI.get_vendor()[0] == "Open MPI":  # its mpirun would kill the ranks
+            subprocess.run(["pkill", "-TERM", "-P", str(process.pid)], check=True)
+        else:
+            process.send_signal(number)
         _, errors = process.communicate(timeout=100)
     assert process.returncode == 130, errors
     assert errors.count("--resume") == 1
