@@ -24,10 +24,10 @@ from matrixid import (
     Problem,
     Readings,
     Well,
-    tensors,
 )
-from matrixid.forward.fields import as_tensors
-from matrixid.forward.grid import Grid
+from matrixid.fem.fields import as_tensors
+from matrixid.fem.grid import Grid
+from matrixid.linalg import tensors
 
 RATIO_TARGET = 1.3
 COVERAGE_TARGET = (0.90, 0.99)

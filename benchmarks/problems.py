@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 
 import matrixid
 from benchmarks import SHARED
-from matrixid import Boundary, Data, Experiment, Problem, Readings, Well
-from matrixid.files import meshes
+from matrixid import Boundary, Data, Experiment, Problem, Readings, Well, meshing
 
 Truth = Callable[[NDArray], NDArray]
 
@@ -36,7 +35,7 @@ def wound_bracket() -> tuple[Problem, Truth, str]:
         lambda x: (x[0] > 0.099) & (x[1] > 0.099) & (x[0] + x[1] < 0.27),
     ]
     experiments = [Experiment(boundary=[Boundary(each, flux=3000.0)]) for each in heaters]
-    body = meshes.polygon(corners, MPI.COMM_WORLD, size=0.006).mesh
+    body = meshing.polygon(corners, MPI.COMM_WORLD, size=0.006).mesh
     air = Boundary(transfer=120.0, ambient=20.0)
     problem = Problem(body, [*experiments, Experiment(source=9e4)], boundary=[air])
     return matrixid.simulate(problem, truth, noise="0.05%", refine=1), truth, "0.05%"
@@ -56,7 +55,7 @@ def river_aquifer() -> tuple[Problem, Truth, str]:
     pumps = np.arange(60) % 5 == 2
     readings = Readings(points[~pumps], np.zeros(48))
     experiments = [Experiment(wells=[Well(at, 0.002)], readings=readings) for at in points[pumps]]
-    body = meshes.disc([0, 0], 150, MPI.COMM_WORLD, size=7).mesh
+    body = meshing.disc([0, 0], 150, MPI.COMM_WORLD, size=7).mesh
     problem = Problem(body, experiments, boundary=[Boundary(lambda x: x[0] < -30, value=0.0)])
     problem = matrixid.simulate(problem, truth, noise="1%", refine=1)
     return replace(problem, data=Data(noise="1%")), truth, "1%"
@@ -86,7 +85,7 @@ def brain_tissue() -> tuple[Problem, Truth, str]:
     hessians += [np.diag(axes[i] - axes[j]) for i, j in pairs[:2]]
     gradients = [lambda x, a=a: a[:, None] + 0 * x for a in axes]
     gradients += [lambda x, h=h: h @ x / 8 for h in hessians]
-    body = meshes.box([[-10] * 3, [10] * 3], MPI.COMM_WORLD, cells=[10] * 3).mesh
+    body = meshing.box([[-10] * 3, [10] * 3], MPI.COMM_WORLD, cells=[10] * 3).mesh
     problem = Problem(body, [driven_by(each) for each in gradients])
     problem = matrixid.simulate(problem, truth, noise="0.5%", refine=1)
     return replace(problem, data=Data(noise="0.5%")), truth, "0.5%"

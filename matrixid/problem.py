@@ -14,12 +14,8 @@ from dolfinx.mesh import Mesh, MeshTags
 from numpy.typing import ArrayLike, NDArray
 
 from matrixid.errors import InputError, suggest
+from matrixid.fem.fields import Field, Tensor
 
-#: A scalar in space: a number, a UFL expression or Function, or f(x) with x of shape (3, n).
-Field: TypeAlias = float | ufl.core.expr.Expr | Callable[[NDArray], ArrayLike]
-#: A tensor in space: a number (times I), a matrix, a UFL expression or Function, or f(x) that
-#: returns shape (n,) or (d, d, n).
-Tensor: TypeAlias = Field | ArrayLike
 #: A term of the paper's sequences: a constant, or f(m) for the steps m = 1, 2, …
 Term: TypeAlias = float | Callable[[int], float]
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.spatial import Delaunay
 
-from matrixid import tensors
 from matrixid.files.results.grid import tensor_arrays
 from matrixid.files.results.stored import FORMAT, Stored
+from matrixid.linalg import tensors
 
 
 def lattice(dim, n):

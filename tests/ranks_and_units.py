@@ -24,7 +24,7 @@ from matrixid import (
     Solver,
     Well,
 )
-from matrixid.forward.grid import Grid
+from matrixid.fem.grid import Grid
 
 
 def problems(length=1.0, origin=(0, 0, 0), size=1.0, unit=1.0):

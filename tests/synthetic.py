@@ -8,8 +8,8 @@ import numpy as np
 from dolfinx import mesh
 
 from matrixid import Boundary, Experiment, Problem, Readings, Well
-from matrixid.forward.fields import as_tensors
-from matrixid.forward.grid import Grid
+from matrixid.fem.fields import as_tensors
+from matrixid.fem.grid import Grid
 from matrixid.forward.simulation import simulate
 from matrixid.parallel import total
 

@@ -14,9 +14,9 @@ from petsc4py import PETSc
 
 from benchmarks.measurements import synthetic
 from benchmarks.plans import Plan
-from matrixid.forward.options import state_options
 from matrixid.inverse.identification import identify
 from matrixid.inverse.records import Progress
+from matrixid.linalg.options import state_options
 from matrixid.paper import examples, variants
 from matrixid.problem import Field, Solver
 

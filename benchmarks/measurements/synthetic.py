@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 import matrixid
 from benchmarks.plans import Plan
 from matrixid import Boundary, Data, Experiment, Problem, Readings, Well
-from matrixid.files.meshes import box
+from matrixid.meshing import box
 from matrixid.problem import Field
 
 NOISE = "1%"

@@ -13,12 +13,13 @@ import numpy as np
 from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
-from matrixid import tensors
 from matrixid.errors import InputError
 from matrixid.files.inputs import Inputs
-from matrixid.files.meshes import Simplices, read_simplices
+from matrixid.files.meshes import read_simplices
 from matrixid.files.meshes.checks import naming
 from matrixid.files.search import CellFinder
+from matrixid.linalg import tensors
+from matrixid.meshing.simplices import Simplices
 from matrixid.parallel import agreed, on_root
 from matrixid.problem import Tensor
 

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from matrixid.errors import InputError, suggest
+from matrixid.fem.compiling import compiled_form
+from matrixid.fem.fields import as_coefficient, at_points, at_vertices
+from matrixid.fem.grid import Grid
 from matrixid.forward import forms
-from matrixid.forward.compiling import compiled_form
-from matrixid.forward.fields import as_coefficient, at_points, at_vertices
-from matrixid.forward.grid import Grid
 from matrixid.parallel import agreed, largest, total
 from matrixid.problem import Boundary, Field, Group
 

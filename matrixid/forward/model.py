@@ -9,16 +9,16 @@ from dolfinx import fem
 from numpy.typing import NDArray
 from scipy import sparse
 
-from matrixid import tensors
 from matrixid.errors import InputError
+from matrixid.fem.edges import Edges, paired
+from matrixid.fem.grid import Grid, place
+from matrixid.fem.locate import Locator
+from matrixid.fem.pieces import Pieces
 from matrixid.forward.conditions import Conditions, assemble_conditions, assemble_source
-from matrixid.forward.edges import Edges, paired
-from matrixid.forward.grid import Grid, place
-from matrixid.forward.locate import Locator
-from matrixid.forward.pieces import Pieces
 from matrixid.forward.stiffness import Stiffness
-from matrixid.forward.uniformity import common_row, ratio
 from matrixid.forward.wells import well_loads
+from matrixid.linalg import tensors
+from matrixid.linalg.uniformity import common_row, ratio
 from matrixid.parallel import agreed, total
 from matrixid.problem import Problem
 

@@ -7,9 +7,9 @@ from dolfinx import fem
 from numpy.typing import NDArray
 from scipy import sparse
 
-from matrixid.forward.matrices import Operator, to_petsc
 from matrixid.forward.model import Model
 from matrixid.forward.survey import Survey
+from matrixid.linalg.matrices import Operator, to_petsc
 from matrixid.parallel import total
 from matrixid.problem import Readings
 

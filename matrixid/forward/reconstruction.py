@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid import tensors
 from matrixid.errors import InputError
-from matrixid.forward.grid import Grid, place
+from matrixid.fem.grid import Grid, place
 from matrixid.forward.observations import Observations
 from matrixid.forward.stiffness import Stiffness
+from matrixid.linalg import tensors
 from matrixid.parallel import agreed, total
 
 #: The weight of the energy beside one reading's: just enough to bridge gaps.

@@ -9,10 +9,10 @@ from dolfinx import fem, mesh
 from numpy.typing import NDArray
 
 from matrixid.errors import InputError
-from matrixid.forward.fields import is_ufl
-from matrixid.forward.grid import Grid
-from matrixid.forward.locate import Locator
-from matrixid.forward.sampling import sample
+from matrixid.fem.fields import is_ufl
+from matrixid.fem.grid import Grid
+from matrixid.fem.locate import Locator
+from matrixid.fem.sampling import sample
 from matrixid.problem import Boundary, Group, Problem
 
 

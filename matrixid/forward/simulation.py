@@ -6,17 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid import tensors
 from matrixid.errors import InputError
-from matrixid.forward import random
-from matrixid.forward.fields import as_tensors
-from matrixid.forward.grid import Grid, place
-from matrixid.forward.locate import Locator
+from matrixid.fem.fields import as_tensors
+from matrixid.fem.grid import Grid, place
+from matrixid.fem.locate import Locator
 from matrixid.forward.model import Model
 from matrixid.forward.observations import Observations
 from matrixid.forward.reconstruction import take_boundary_values
 from matrixid.forward.refinement import Refinement
 from matrixid.forward.survey import Survey, readings_of
+from matrixid.linalg import random, tensors
 from matrixid.parallel import agreed, total
 from matrixid.problem import Data, Problem, Readings, Tensor
 

@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 from scipy import sparse
 
+from matrixid.fem.compiling import compiled_form
+from matrixid.fem.grid import Grid
 from matrixid.forward import forms
-from matrixid.forward.compiling import compiled_form
-from matrixid.forward.grid import Grid
-from matrixid.forward.matrices import to_petsc
-from matrixid.forward.options import state_options
-from matrixid.forward.solver import LinearSolver
-from matrixid.forward.uniformity import ROUNDING
+from matrixid.linalg.ksp import LinearSolver
+from matrixid.linalg.matrices import to_petsc
+from matrixid.linalg.options import state_options
+from matrixid.linalg.uniformity import ROUNDING
 from matrixid.parallel import total
 
 

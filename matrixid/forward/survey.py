@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from matrixid.errors import InputError
-from matrixid.forward.clement import clement
-from matrixid.forward.grid import Grid, place
-from matrixid.forward.locate import Located, Locator
-from matrixid.forward.matrices import rows_of
+from matrixid.fem.clement import clement
+from matrixid.fem.grid import Grid, place
+from matrixid.fem.locate import Located, Locator
+from matrixid.fem.sampling import sample
 from matrixid.forward.model import Model
-from matrixid.forward.sampling import sample
+from matrixid.linalg.matrices import rows_of
 from matrixid.parallel import agreed, total
 from matrixid.problem import Readings, Well
 

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from matrixid.errors import InputError
-from matrixid.forward.grid import place
-from matrixid.forward.locate import Locator
+from matrixid.fem.grid import place
+from matrixid.fem.locate import Locator
 from matrixid.problem import Experiment
 
 

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from matrixid.forward.options import cholesky_options
-from matrixid.forward.solver import LinearSolver
 from matrixid.inverse.multigrid import multigrid_solver
 from matrixid.inverse.neighbours import Neighbours
+from matrixid.linalg.ksp import LinearSolver
+from matrixid.linalg.options import cholesky_options
 from matrixid.parallel import total
 
 _INCOMPLETE = {"ksp_type": "preonly", "pc_type": "bjacobi", "sub_pc_type": "icc"}

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid import tensors
 from matrixid.forward.model import Model
 from matrixid.forward.observations import Observations
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.records import ExperimentReview
+from matrixid.linalg import tensors
 from matrixid.parallel import largest, total
 
 

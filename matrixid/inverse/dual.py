@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from matrixid.forward.edges import paired
-from matrixid.forward.options import cholesky_options
-from matrixid.forward.solver import LinearSolver
+from matrixid.fem.edges import paired
 from matrixid.inverse.energy import Energy
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.rule import Move
 from matrixid.inverse.theory import optimality_residual
+from matrixid.linalg.ksp import LinearSolver
+from matrixid.linalg.options import cholesky_options
 from matrixid.parallel import total
 
 #: The system couples the experiments. This limits vertices · experiments², by dimension.

@@ -3,11 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid import tensors
-from matrixid.forward import random
-from matrixid.forward.edges import paired
+from matrixid.fem.edges import paired
 from matrixid.forward.model import Model
 from matrixid.inverse.misfit import Misfit
+from matrixid.linalg import random, tensors
 from matrixid.parallel import total
 
 

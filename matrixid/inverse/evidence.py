@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid.forward import random
 from matrixid.forward.observations import Observations
+from matrixid.linalg import random
 from matrixid.parallel import total
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid.forward.matrices import multiplier
-from matrixid.inverse.krylov import Map, conjugate_gradients
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.preconditioner import Preconditioner
+from matrixid.linalg.krylov import Map, conjugate_gradients
+from matrixid.linalg.matrices import multiplier
 
 #: Zones with up to this many unknowns have their Hessian formed at each step.
 _DENSE_LIMIT = 250

@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid import tensors
-from matrixid.forward.edges import paired
+from matrixid.fem.edges import paired
 from matrixid.forward.model import Model
+from matrixid.linalg import tensors
 
 
 class Misfit(ABC):

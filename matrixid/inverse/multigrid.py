@@ -10,9 +10,9 @@ import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
-from matrixid.forward.matrices import rows_of, to_petsc
-from matrixid.forward.solver import LinearSolver
 from matrixid.inverse.neighbours import Neighbours
+from matrixid.linalg.ksp import LinearSolver
+from matrixid.linalg.matrices import rows_of, to_petsc
 
 _COARSENING = {
     "ksp_type": "preonly",

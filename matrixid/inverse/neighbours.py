@@ -7,8 +7,8 @@ import numpy as np
 from dolfinx.common import IndexMap
 from numpy.typing import NDArray
 
-from matrixid.forward.grid import Grid
-from matrixid.forward.halo import Halo
+from matrixid.fem.grid import Grid
+from matrixid.fem.halo import Halo
 from matrixid.inverse.unknowns import Unknowns
 
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid import tensors
 from matrixid.inverse.counting import Counter
 from matrixid.inverse.hessian import Hessian
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.paths import line_in_log, line_in_Q
 from matrixid.inverse.rule import Move
+from matrixid.linalg import tensors
 from matrixid.parallel import total
 
 #: The least slope of the projection: its inverse stiffens what rests on a bound.

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid.forward import random
 from matrixid.forward.model import Model
 from matrixid.forward.reconstruction import reconstruct
 from matrixid.inverse.evidence import Evidence
+from matrixid.linalg import random
 from matrixid.parallel import quantile, total
 
 

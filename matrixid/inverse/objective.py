@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid import tensors
-from matrixid.forward.matrices import multiplier
 from matrixid.inverse.misfit import Misfit
 from matrixid.inverse.penalties import Quadratic
 from matrixid.inverse.unknowns import Unknowns
+from matrixid.linalg import tensors
+from matrixid.linalg.matrices import multiplier
 
 
 class Objective:

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid import tensors
 from matrixid.inverse.unknowns import Unknowns
+from matrixid.linalg import tensors
 
 #: The most that one step changes log Q in any cell.
 _LONGEST = 2.0

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from matrixid.forward import random
 from matrixid.inverse.neighbours import find_neighbours
 from matrixid.inverse.unknowns import Unknowns
+from matrixid.linalg import random
 from matrixid.parallel import total
 
 #: The jump, as a share of a large change in S, below which the total variation is rounded.

@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid import tensors
-from matrixid.forward.fields import as_tensors
+from matrixid.fem.fields import as_tensors
 from matrixid.forward.observations import Observations
 from matrixid.forward.reconstruction import bulges, reconstruct
 from matrixid.inverse.continuation import Continuation
@@ -25,6 +24,7 @@ from matrixid.inverse.theory import a_priori_weight
 from matrixid.inverse.uniform import typical_size, uniform_fit
 from matrixid.inverse.unknowns import Unknowns
 from matrixid.inverse.weight import WeightSearch
+from matrixid.linalg import tensors
 from matrixid.parallel import largest, total
 from matrixid.problem import Penalty
 

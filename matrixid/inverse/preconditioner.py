@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid.forward.matrices import multiplier
 from matrixid.inverse.blocks import BlockSolver
 from matrixid.inverse.objective import Objective
+from matrixid.linalg.matrices import multiplier
 from matrixid.parallel import total
 
 #: The energy's Hessian is near its cell-local bound for some changes, and far below it for

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid import tensors
 from matrixid.errors import InputError
-from matrixid.forward.fields import as_tensors
+from matrixid.fem.fields import as_tensors
 from matrixid.forward.model import Model
 from matrixid.forward.observations import Observations
 from matrixid.forward.reconstruction import check_boundary_readings
 from matrixid.inverse import candour
 from matrixid.inverse.records import ExperimentReview, Review
 from matrixid.inverse.unknowns import find_zones
+from matrixid.linalg import tensors
 from matrixid.parallel import largest, total
 from matrixid.problem import Penalty, Problem
 

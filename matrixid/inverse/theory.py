@@ -2,10 +2,10 @@
 
 from numpy.typing import NDArray
 
-from matrixid.forward import random
 from matrixid.inverse import sequences
 from matrixid.inverse.energy import Energy
 from matrixid.inverse.objective import Objective
+from matrixid.linalg import random
 from matrixid.parallel import largest, total
 from matrixid.problem import Penalty, Solver
 

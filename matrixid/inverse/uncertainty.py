@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from matrixid import tensors
-from matrixid.forward.grid import Grid
+from matrixid.fem.grid import Grid
 from matrixid.inverse.hessian import Hessian
 from matrixid.inverse.objective import Objective
+from matrixid.linalg import tensors
 from matrixid.parallel import total
 
 #: Zones with up to this many unknowns get the exact covariance.

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid import tensors
 from matrixid.errors import InputError
-from matrixid.forward.grid import Grid
+from matrixid.fem.grid import Grid
 from matrixid.forward.model import Model
+from matrixid.linalg import tensors
 from matrixid.parallel import total
 from matrixid.problem import Problem
 

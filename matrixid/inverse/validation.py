@@ -3,11 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid import tensors
-from matrixid.forward import random
 from matrixid.inverse.posing import Posed
 from matrixid.inverse.records import Validation
 from matrixid.inverse.residuals import modelled
+from matrixid.linalg import random, tensors
 from matrixid.parallel import total
 
 _FOLDS = 4

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from matrixid import tensors
 from matrixid.inverse.records import Zone
 from matrixid.inverse.unknowns import Unknowns
+from matrixid.linalg import tensors
 
 
 def describe_zones(

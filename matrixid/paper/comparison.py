@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from matrixid import api
 from matrixid.errors import InputError
+from matrixid.fem.grid import Grid
 from matrixid.files.results.grid import cell_values
-from matrixid.forward.grid import Grid
 from matrixid.paper.examples import cube, inclusions
 from matrixid.paper.measures import cell_moments, norm
 from matrixid.paper.reproduction import checked_levels

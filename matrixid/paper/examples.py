@@ -12,11 +12,11 @@ import ufl
 from dolfinx import fem
 from numpy.typing import NDArray
 
-from matrixid import tensors
-from matrixid.files.meshes import box
+from matrixid.fem.fields import as_tensors
+from matrixid.fem.grid import Grid
 from matrixid.forward import forms
-from matrixid.forward.fields import as_tensors
-from matrixid.forward.grid import Grid
+from matrixid.linalg import tensors
+from matrixid.meshing import box
 
 BOUNDS = (0.05, 10.0)
 #: Example 1's flux is a piecewise polynomial, whose kinks need many points.

@@ -8,11 +8,11 @@ import ufl
 from dolfinx import fem
 from numpy.typing import NDArray
 
-from matrixid import tensors
-from matrixid.forward.compiling import compiled_form
-from matrixid.forward.fields import as_tensors
-from matrixid.forward.grid import Grid
+from matrixid.fem.compiling import compiled_form
+from matrixid.fem.fields import as_tensors
+from matrixid.fem.grid import Grid
 from matrixid.forward.model import Model
+from matrixid.linalg import tensors
 from matrixid.paper.examples import BOUNDS, Example, interpolant
 from matrixid.parallel import largest, total
 from matrixid.problem import Problem

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matrixid.errors import InputError, suggest
-from matrixid.files.meshes.limits import check_cells, pooled_memory
 from matrixid.files.results.grid import cell_values
 from matrixid.inverse.identification import identify
 from matrixid.inverse.records import Progress, Solution
+from matrixid.meshing.limits import check_cells, pooled_memory
 from matrixid.paper import variants
 from matrixid.paper.examples import EXAMPLES, cube, mesh_size
 from matrixid.paper.measures import Gauge, norm, orders

@@ -14,11 +14,11 @@ import numpy as np
 from dolfinx.fem import Function
 from numpy.typing import NDArray
 
-from matrixid import tensors
+from matrixid.fem.fields import as_tensors
+from matrixid.fem.grid import Grid
 from matrixid.files.results.grid import cell_values
-from matrixid.forward.fields import as_tensors
-from matrixid.forward.grid import Grid
 from matrixid.inverse.identification import identify
+from matrixid.linalg import tensors
 from matrixid.paper.examples import BOUNDS, EXAMPLE_3D, EXAMPLES, cube, mesh_size
 from matrixid.paper.measures import Gauge, cell_moments, norm, orders
 from matrixid.paper.reproduction import certificate

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from numpy.typing import NDArray
 
-from matrixid.forward.grid import Grid
+from matrixid.fem.grid import Grid
 from matrixid.paper.examples import BOUNDS, Example, interpolant, mesh_size
 from matrixid.problem import Boundary, Coefficient, Experiment, Penalty, Problem, Solver
 

@@ -7,7 +7,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from matrixid import tensors
+from matrixid.linalg import tensors
 from matrixid.view import answer, text
 
 

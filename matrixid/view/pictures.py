@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid import tensors
 from matrixid.errors import InputError, suggest
+from matrixid.linalg import tensors
 from matrixid.view import scales
 from matrixid.view.body import Body
 from matrixid.view.panels import POORLY_DETERMINED, Panel, Picture

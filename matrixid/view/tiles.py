@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 from PIL import Image
 
-from matrixid import tensors
+from matrixid.linalg import tensors
 from matrixid.view import canvas, painting
 from matrixid.view.canvas import GREY, INK, WIDTH
 from matrixid.view.panels import Panel, Picture

@@ -6,7 +6,7 @@ import numpy as np
 import pyvista
 from matplotlib.colors import LogNorm, SymLogNorm
 
-from matrixid import tensors
+from matrixid.linalg import tensors
 from matrixid.view import opengl, painting
 from matrixid.view.panels import Panel, Picture
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from matrixid.errors import InputError
 from matrixid.files.meshes.elements import SHAPES, Elements
-from matrixid.files.meshes.rows import label_rows
 from matrixid.files.meshes.splitting import signed_volumes
+from matrixid.meshing.rows import label_rows
 
 THINNEST = 1e-9  # a cell's height over its longest edge
 TOUCHING = 1e-4  # a gap over the thickness of the cells beside it

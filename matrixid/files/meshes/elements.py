@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from matrixid.errors import InputError
 from matrixid.files.meshes.labels import group_name, group_numbers
-from matrixid.files.meshes.rows import find_numbers, positions_by_value
+from matrixid.meshing.rows import find_numbers, positions_by_value
 
 
 class Shape(NamedTuple):

@@ -7,12 +7,13 @@ from pathlib import Path
 from mpi4py import MPI
 
 from matrixid.files.meshes.checks import check_mesh, naming
-from matrixid.files.meshes.distribution import distribute
-from matrixid.files.meshes.domain import Domain
 from matrixid.files.meshes.formats import SUFFIXES, check_file, read_elements
-from matrixid.files.meshes.limits import check_cells, pooled_memory
-from matrixid.files.meshes.simplices import Simplices, to_simplices
+from matrixid.files.meshes.simplices import to_simplices
 from matrixid.files.meshes.zones import choose_zones
+from matrixid.meshing.distribution import distribute
+from matrixid.meshing.domain import Domain
+from matrixid.meshing.limits import check_cells, pooled_memory
+from matrixid.meshing.simplices import Simplices
 from matrixid.parallel import agreed
 
 

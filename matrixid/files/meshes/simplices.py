@@ -2,9 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,32 +10,10 @@ from matrixid.files.meshes import splitting
 from matrixid.files.meshes.checks import check_arrays, flat_elevation
 from matrixid.files.meshes.elements import SHAPES, Elements, ElementSet, labelled_sets
 from matrixid.files.meshes.labels import LABEL, is_label
-from matrixid.files.meshes.rows import label_rows
+from matrixid.meshing.rows import label_rows
+from matrixid.meshing.simplices import Selection, Simplices
 
 PLURALS = {"quad": "quadrilaterals", "hexahedron": "hexahedra", "wedge": "prisms"}
-
-
-class Selection(NamedTuple):
-    """A group before it is distributed: cells by number, or lower simplices by their vertices."""
-
-    name: str
-    dim: int
-    members: NDArray
-    number: int | None = None
-
-
-@dataclass(eq=False)
-class Simplices:
-    """A whole mesh on one rank: `points` of shape (n, d), all in use, and `cells` (m, d + 1)."""
-
-    points: NDArray
-    cells: NDArray
-    point_data: dict[str, NDArray] = field(default_factory=dict)
-    cell_data: dict[str, NDArray] = field(default_factory=dict)
-    groups: list[Selection] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    elevation: float = 0.0
-    files: list[Path] = field(default_factory=list)
 
 
 def to_simplices(elements: Elements) -> Simplices:

@@ -17,13 +17,13 @@ from numpy.typing import NDArray
 
 from matrixid.errors import InputError
 from matrixid.files.meshes import checks, labels
-from matrixid.files.meshes.distribution import create_mesh
-from matrixid.files.meshes.domain import Domain
 from matrixid.files.meshes.formats import explaining
 from matrixid.files.meshes.formats.xdmf import columns, load
 from matrixid.files.meshes.formats.xdmf_layout import Array, Patch, opened
-from matrixid.files.meshes.limits import check_cells
-from matrixid.files.meshes.rows import find_rows, positions_by_value
+from matrixid.meshing.distribution import create_mesh
+from matrixid.meshing.domain import Domain
+from matrixid.meshing.limits import check_cells
+from matrixid.meshing.rows import find_rows, positions_by_value
 from matrixid.parallel import agreed, largest, send_rows, total
 from matrixid.problem import Group
 

@@ -7,8 +7,8 @@ from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
 from matrixid.errors import InputError, suggest
-from matrixid.files.meshes.domain import Domain
-from matrixid.files.meshes.rows import positions_by_value
+from matrixid.meshing.domain import Domain
+from matrixid.meshing.rows import positions_by_value
 from matrixid.parallel import largest, total
 from matrixid.problem import Group
 

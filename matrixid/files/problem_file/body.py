@@ -7,11 +7,13 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import NDArray
 
+from matrixid import meshing
 from matrixid.errors import InputError
 from matrixid.files import meshes
 from matrixid.files.inputs import Inputs
 from matrixid.files.problem_file.data import Entry
 from matrixid.files.problem_file.document import Section
+from matrixid.meshing.domain import Domain
 from matrixid.parallel import on_root
 from matrixid.problem import Readings
 
@@ -39,7 +41,7 @@ def shape_dimension(mesh: Section) -> int:
     return len(mesh["box"][0]) if "box" in mesh else 2
 
 
-def read_body(mesh: Section, inputs: Inputs, comm: MPI.Comm) -> meshes.Domain:
+def read_body(mesh: Section, inputs: Inputs, comm: MPI.Comm) -> Domain:
     """Collective."""
     with mesh.blame("file"):
         path = on_root(comm, lambda: inputs.use(inputs.locate(mesh["file"])[0]))
@@ -48,7 +50,7 @@ def read_body(mesh: Section, inputs: Inputs, comm: MPI.Comm) -> meshes.Domain:
     return domain
 
 
-def build_shape(mesh: Section, entries: Sequence[Entry], comm: MPI.Comm) -> meshes.Domain:
+def build_shape(mesh: Section, entries: Sequence[Entry], comm: MPI.Comm) -> Domain:
     """The shape, graded toward the wells and sensors of rank 0's entries. Collective."""
     dim, size, cells = shape_dimension(mesh), mesh.get("size"), mesh.get("cells")
     places = {}
@@ -57,16 +59,16 @@ def build_shape(mesh: Section, entries: Sequence[Entry], comm: MPI.Comm) -> mesh
         places = {"wells": wells, "points": _sensors(entries, dim)}
     with mesh.blame():
         if "polygon" in mesh:
-            return meshes.polygon(mesh["polygon"], comm, size=size, **places)
+            return meshing.polygon(mesh["polygon"], comm, size=size, **places)
         if "disc" in mesh:
             disc = mesh.table("disc")
             if "centre" in disc and "center" in disc:
                 raise InputError("disc has both centre and center. Give one.")
             centre = disc.get("centre", disc.get("center", [0, 0]))
-            return meshes.disc(centre, disc["radius"], comm, size=size, **places)
+            return meshing.disc(centre, disc["radius"], comm, size=size, **places)
         if cells is not None:
             cells = [int(n) for n in (cells if isinstance(cells, list) else [cells] * dim)]
-        return meshes.box(mesh["box"], comm, cells=cells, size=size, **places)
+        return meshing.box(mesh["box"], comm, cells=cells, size=size, **places)
 
 
 def _sensors(entries: Sequence[Entry], dim: int) -> NDArray:

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from matrixid.errors import InputError, suggest
 from matrixid.files.expressions import AXES, Expression, parse
 from matrixid.files.inputs import Inputs
-from matrixid.files.meshes import Domain
 from matrixid.files.problem_file.document import Section
 from matrixid.files.problem_file.samples import Samples, read_samples
+from matrixid.meshing.domain import Domain
 from matrixid.parallel import on_root, total
 from matrixid.problem import Boundary, Field, Group
 

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from matrixid.errors import InputError, suggest
 from matrixid.files.inputs import Inputs
-from matrixid.files.meshes import Simplices, read_simplices
+from matrixid.files.meshes import read_simplices
 from matrixid.files.readings.names import match
 from matrixid.files.tables.headers import Header, candidates
+from matrixid.meshing.simplices import Simplices
 from matrixid.problem import Readings
 
 _IMAGES = (".vti", ".vtr")

@@ -10,9 +10,9 @@ from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
 from matrixid.errors import InputError
-from matrixid.files.meshes import Simplices
-from matrixid.files.meshes.distribution import distribute
 from matrixid.files.readings.arrays import MeshArray
+from matrixid.meshing.distribution import distribute
+from matrixid.meshing.simplices import Simplices
 from matrixid.parallel import total
 from matrixid.problem import Readings
 
@@ -53,8 +53,8 @@ class Cropper:
     """Leaves out the part of an image or a field that shows the body's surroundings."""
 
     def __init__(self, mesh: Mesh) -> None:
-        from matrixid.forward.grid import Grid
-        from matrixid.forward.locate import Locator
+        from matrixid.fem.grid import Grid
+        from matrixid.fem.locate import Locator
 
         self.comm, self.locator = mesh.comm, Locator(Grid(mesh))
 

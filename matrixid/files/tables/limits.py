@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from matrixid.errors import InputError
-from matrixid.files.memory import available_memory
+from matrixid.memory import available_memory
 
 MAX_ROWS = 200_000_000
 #: Memory for one row of a text table, from reading it to handing it to its rank.

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from matrixid.errors import InputError
 from matrixid.files.meshes.elements import Elements
-from matrixid.files.meshes.limits import check_bytes
+from matrixid.meshing.limits import check_bytes
 
 #: Each reader's module, with the format's name and its files' endings.
 READERS = {

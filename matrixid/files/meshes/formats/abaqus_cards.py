@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from matrixid.errors import InputError
 from matrixid.files.meshes.elements import decode
-from matrixid.files.meshes.limits import check_bytes
+from matrixid.meshing.limits import check_bytes
 
 MOST_INCLUDES = 1000
 SOLIDS = {4: "tetra", 10: "tetra", 5: "pyramid", 6: "wedge", 15: "wedge"}

@@ -17,7 +17,7 @@ from matrixid.files.meshes.formats.gmsh_sections import (
     read_4,
     sections,
 )
-from matrixid.files.meshes.rows import find_numbers
+from matrixid.meshing.rows import find_numbers
 
 
 def read(path: Path) -> Elements:

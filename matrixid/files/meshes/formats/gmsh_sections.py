@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matrixid.errors import InputError
-from matrixid.files.meshes.rows import positions_by_value
+from matrixid.meshing.rows import positions_by_value
 
 #: The nodes per element of each type number, up to fifth order.
 NODES = {

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from matrixid.errors import InputError
 from matrixid.files.meshes.elements import Elements, ElementSet, decode
-from matrixid.files.meshes.limits import check_bytes
+from matrixid.meshing.limits import check_bytes
 
 TYPES = {
     "vertex": "PO1",

@@ -15,7 +15,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from matrixid.errors import InputError
 from matrixid.files.meshes.elements import Elements
 from matrixid.files.meshes.formats.vtk_counts import checked_pieces
-from matrixid.files.meshes.rows import label_rows
+from matrixid.meshing.rows import label_rows
 
 CELL_TYPES = {
     "vertex": (1, 2),

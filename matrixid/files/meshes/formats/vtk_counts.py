@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from matrixid.files.meshes.limits import check_bytes
+from matrixid.meshing.limits import check_bytes
 
 COUNTS = re.compile(rb"""(?:NumberOf(?:Points|Cells)=["']\s*|\n(?:POINTS|CELLS) +)(\d+)""")
 EXTENTS = re.compile(rb"""(?:WholeExtent=["']|\nDIMENSIONS )([-\d ]+)""")

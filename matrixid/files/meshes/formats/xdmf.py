@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from matrixid.files.meshes.elements import SHAPES, Elements, labelled_sets
 from matrixid.files.meshes.formats.xdmf_layout import Array, Patch, opened
-from matrixid.files.meshes.limits import check_bytes
-from matrixid.files.meshes.rows import find_rows
+from matrixid.meshing.limits import check_bytes
+from matrixid.meshing.rows import find_rows
 
 #: The shape and number of nodes for each code in a mixed topology. 0: the next entry says.
 MIXED = {

@@ -1,0 +1,1 @@
+"""Finite elements on a distributed mesh: spaces, fields, edges and point location."""

@@ -1,0 +1,1 @@
+"""Linear algebra: PETSc solves, conjugate gradients and cellwise tensors."""

@@ -1,0 +1,61 @@
+"""Linear solves give the same states however they are shared or reused."""
+
+import sys
+
+from mpi4py import MPI
+
+import numpy as np
+import pytest
+from support import run_python
+from synthetic import UNIFORM, box, driven
+
+from matrixid import Boundary, Experiment, Problem
+from matrixid.forward.model import Model
+from matrixid.linalg import options, tensors
+
+
+def set_uniform(model, matrix):
+    row = tensors.to_coordinates(np.array(matrix), model.frame)
+    model.set(np.tile(row, (model.grid.cells.owned, 1)))
+
+
+def test_multiples_of_a_uniform_Q_share_a_factorisation_unless_heat_is_exchanged():
+    cooled = Experiment(source=1.0, boundary=[Boundary(transfer=2.0)])
+    problem = Problem(box(2, 6), [*driven(2), cooled])
+    model, Q, versions = Model(problem), np.array(UNIFORM[2]), []
+    for matrix in (Q, Q, 1e-9 * Q, 3 * Q, 3 * Q + 1e-9 * np.eye(2)):
+        fresh = Model(problem)
+        for each in (model, fresh):
+            set_uniform(each, matrix)
+        sizes = abs(fresh.states()).max(axis=0)
+        assert model.states() / sizes == pytest.approx(fresh.states() / sizes, abs=1e-10)
+        versions.append([each.stiffness.matrix.stateGet() for each in model.families])
+    held, exchanging = np.diff(versions, axis=0).T[[0, -1]] > 0
+    assert held.tolist() == [False, False, False, True]
+    assert exchanging.tolist() == [False, True, True, True]
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_copies_solve_for_any_number_of_columns_with_either_package(ranks):
+    done = run_python("-m", "mpi4py", __file__, ranks=ranks)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.split() == ["petsc", "mumps"]
+
+
+def solve_with_copies():
+    model = Model(Problem(box(2, 9), driven(2)[:1]))
+    set_uniform(model, UNIFORM[2])
+    stiffness, free = model.solver(model.families[0]), ~model.fixed
+    for width in (1, 2, 3, 7):
+        states = np.random.default_rng(width).normal(size=(len(free), width)) * free
+        assert stiffness.solve(model.apply(states)) == pytest.approx(states, abs=1e-10)
+    factors = stiffness.solver.preconditioner
+    assert factors.comm.size == 1
+    if MPI.COMM_WORLD.rank == 0:
+        sys.stdout.write(factors.getFactorSolverType() + "\n")
+
+
+if __name__ == "__main__":
+    solve_with_copies()
+    options._NATIVE_LIMIT[2] = 0
+    solve_with_copies()
