@@ -12,6 +12,10 @@ class SolveError(RuntimeError):
     """A linear solve failed, so there is no state to report."""
 
 
+class Caution(str):
+    """A note on a guess that could change the answer. It is shown among the warnings."""
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or lists the names."""
     by_folded = {name.casefold(): name for name in known}

@@ -2,13 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 
 from mpi4py import MPI
-
-from dolfinx.fem import Function
-from dolfinx.mesh import Mesh
 
 from matrixid.errors import InputError
 from matrixid.files.coefficients import load_tensor
@@ -18,10 +14,9 @@ from matrixid.files.problem_file.data import DataReader, Entry
 from matrixid.files.problem_file.document import Section, read_document
 from matrixid.files.problem_file.fields import Fields
 from matrixid.files.problem_file.settings import read_settings
-from matrixid.files.readings.arrays import MeshArray
-from matrixid.files.readings.sharing import Cropper, as_function, scatter
+from matrixid.files.readings.sharing import Sharer
 from matrixid.parallel import agreed, on_root
-from matrixid.problem import Boundary, Experiment, Problem, Readings
+from matrixid.problem import Boundary, Experiment, Problem
 
 __all__ = ["load", "load_tensor"]
 
@@ -76,7 +71,7 @@ def _experiments(
 ) -> Iterator[Experiment]:
     """The experiments on every rank, from the entries that rank 0 holds."""
     mesh, sections = fields.domain.mesh, document.tables("experiment")
-    sharer = _Sharer(mesh, fields.inputs.notes)
+    sharer = Sharer(mesh, fields.inputs.notes)
     for k, entry in enumerate(mesh.comm.bcast([replace(each, readings=None) for each in entries])):
         section = document.table("") if entry.section is None else sections[entry.section]
         boundary = [fields.boundary(each) for each in section.tables("boundary")]
@@ -91,26 +86,3 @@ def _experiments(
             boundary=boundary,
             readings=sharer(given, entry.is_image, from_data),
         )
-
-
-class _Sharer:
-    def __init__(self, mesh: Mesh, notes: list[str]) -> None:
-        self.comm, self.notes = mesh.comm, notes
-        self.vertices = mesh.topology.index_map(0).size_global
-        self.cropper = cache(lambda: Cropper(mesh))
-
-    def __call__(
-        self, given: Readings | MeshArray | None, is_image: bool, from_data: bool
-    ) -> Readings | Function | None:
-        """Rank 0's readings on every rank. `from_data`: the boundary needs a full field."""
-        array = given if isinstance(given, MeshArray) else None
-        whole = array is not None and (
-            array.per_cell or (from_data and len(array.values) < self.vertices)
-        )
-        absent, whole, on_mesh = self.comm.bcast((given is None, whole, array is not None))
-        if absent:
-            return None
-        if whole:
-            return as_function(self.comm, array)
-        readings = scatter(self.comm, given.readings() if isinstance(given, MeshArray) else given)
-        return self.cropper()(readings, self.notes, strictly=not on_mesh) if is_image else readings

@@ -1,6 +1,7 @@
 """Hand the readings that rank 0 has read to all ranks. Every function is collective."""
 
 from dataclasses import replace
+from functools import cache
 
 from mpi4py import MPI
 
@@ -17,6 +18,31 @@ from matrixid.parallel import total
 from matrixid.problem import Readings
 
 _PER_ROW = ("points", "values", "sigma", "reference", "baseline", "lines")
+
+
+class Sharer:
+    """Turns what rank 0 has read into an experiment's readings."""
+
+    def __init__(self, mesh: Mesh, notes: list[str]) -> None:
+        self.comm, self.notes = mesh.comm, notes
+        self.vertices = mesh.topology.index_map(0).size_global
+        self.cropper = cache(lambda: Cropper(mesh))
+
+    def __call__(
+        self, given: Readings | MeshArray | None, is_image: bool, from_data: bool
+    ) -> Readings | fem.Function | None:
+        """Rank 0's readings on every rank. `from_data`: the boundary needs a full field."""
+        array = given if isinstance(given, MeshArray) else None
+        whole = array is not None and (
+            array.per_cell or (from_data and len(array.values) < self.vertices)
+        )
+        absent, whole, on_mesh = self.comm.bcast((given is None, whole, array is not None))
+        if absent:
+            return None
+        if whole:
+            return as_function(self.comm, array)
+        readings = scatter(self.comm, given.readings() if isinstance(given, MeshArray) else given)
+        return self.cropper()(readings, self.notes, strictly=not on_mesh) if is_image else readings
 
 
 def scatter(comm: MPI.Comm, readings: Readings | None) -> Readings:
