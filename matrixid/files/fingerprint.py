@@ -16,8 +16,13 @@ from numpy.typing import NDArray
 from ufl.corealg.traversal import pre_traversal
 
 from matrixid.files.ordering import cell_keys
-from matrixid.parallel import total
-from matrixid.problem import Group, Problem, Readings
+from matrixid.problem import Equation, Group, Parameter, Problem, Readings, Series
+from matrixid.problem.binding import bounding_box
+from matrixid.problem.readings import COLUMNS
+from matrixid.problem.symbols import arguments, constants, signature
+
+#: A function of time is known by its values at these times, which cover any unit's usual range.
+_PROBE_TIMES = (0.0, *np.geomspace(1e-9, 1e9, 145))
 
 
 def fingerprint(problem: Problem) -> dict[str, str]:
@@ -30,7 +35,7 @@ def fingerprint(problem: Problem) -> dict[str, str]:
     samples: dict[str, Any] = {
         name: [term(m) for m in (1, 2, 10, 1000)] for name, term in terms.items() if callable(term)
     }
-    parts = {
+    parts: dict[str, Any] = {
         "the mesh": (problem.mesh, problem.groups, problem.zones),
         "the boundary conditions": problem.boundary,
         "the experiments": [replace(each, readings=None) for each in problem.experiments],
@@ -40,7 +45,12 @@ def fingerprint(problem: Problem) -> dict[str, str]:
         "the noise settings": problem.data,
         "the solver settings": replace(solver, **samples),
     }
-    describe = _Describer(problem.mesh)
+    describe = _Describer(problem)
+    # Format 1 knew neither part, so each counts only where it is given.
+    if describe(problem.equation) != describe(Equation()) or problem.parameters:
+        parts["the equation and its parameters"] = (problem.equation, problem.parameters)
+    if problem.axisymmetric or problem.unbounded:
+        parts["the mesh"] += (problem.axisymmetric, problem.unbounded)
     sums = {name: hashlib.sha256(repr(describe(part)).encode()) for name, part in parts.items()}
     # The problem file counts by its meaning, and other files by their bytes, wherever they lie.
     files = sorted(sha for name, sha in problem.inputs.items() if not name.endswith(".toml"))
@@ -51,11 +61,10 @@ def fingerprint(problem: Problem) -> dict[str, str]:
 class _Describer:
     """Turns any part of a problem into nested lists of plain values."""
 
-    def __init__(self, mesh: Mesh) -> None:
-        self.mesh, self.comm = mesh, mesh.comm
-        x = mesh.geometry.x
-        low = total(self.comm, x.min(axis=0, initial=np.inf), MPI.MIN)
-        high = total(self.comm, x.max(axis=0, initial=-np.inf), MPI.MAX)
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.mesh, self.comm = problem, problem.mesh, problem.mesh.comm
+        self.names = {id(constant): name for name, constant in constants(problem).items()}
+        low, high = bounding_box(self.mesh)
         lattice = np.indices((11, 11, 11)).reshape(3, -1).T / 10
         self.probes = np.unique(low * (1 - lattice) + high * lattice, axis=0).T
 
@@ -75,8 +84,12 @@ class _Describer:
                 # Single precision, since a computed Function's last digits depend on the ranks.
                 owned = part.x.array[: part.x.index_map.size_local * part.x.block_size]
                 return _sum_rows(self.comm, owned.astype(np.float32))
-            case Constant():
-                return part.value.tolist()
+            case Constant():  # one that stands for t or a parameter changes during a run
+                return self.names.get(id(part), part.value.tolist())
+            case Parameter():
+                return [part.start, part.sigma, part.per]
+            case Series():
+                return _sum_rows(MPI.COMM_SELF, np.arange(len(part.times)), part.times, part.values)
             case ufl.Form():
                 return [[i.integral_type(), self(i.integrand())] for i in part.integrals()]
             case ufl.core.expr.Expr():
@@ -115,8 +128,7 @@ class _Describer:
         return _sum_rows(self.comm, np.sort(keys[nodes], axis=1))
 
     def _readings(self, readings: Readings) -> int:
-        r = readings
-        columns = (r.points, r.values, r.sigma, r.reference, r.baseline)
+        columns = (getattr(readings, name) for name in COLUMNS)
         comm = self.comm if readings.spread else MPI.COMM_SELF
         return _sum_rows(comm, *(each for each in columns if each is not None))
 
@@ -131,10 +143,15 @@ class _Describer:
             else:
                 yield type(node).__name__
 
-    def _sample(self, function: Callable[[NDArray], Any]) -> int | str:
+    def _sample(self, function: Callable[..., Any]) -> int | str:
+        names, parameters = arguments(function, self.problem), self.problem.parameters
+        x = [self.probes] if any(a.name not in names for a in signature(function)[:1]) else []
+        given = {k: getattr(v, "start", v) for k, v in parameters.items() if k in names}
+        moments = [{"t": t} for t in _PROBE_TIMES] if "t" in names else [{}]
         try:
             with np.errstate(all="ignore"):
-                values = np.asarray(function(self.probes), dtype=np.float32).ravel()
+                found = [function(*x, **given, **moment) for moment in moments]
+                values = np.concatenate([np.asarray(f, dtype=np.float32).ravel() for f in found])
         except Exception as error:  # it need not be defined all over the bounding box
             return type(error).__name__
         return _sum_rows(MPI.COMM_SELF, np.arange(len(values)), values)

@@ -9,7 +9,7 @@ from matrixid.errors import InputError
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.rule import Move
 from matrixid.parallel import largest, total
-from matrixid.problem import Solver, Term
+from matrixid.problem import Solver, StepSequence
 
 _BETA = 0.99
 #: α = this / m. The iterates stay about α / γ from the minimiser, so it must be tiny.
@@ -83,7 +83,7 @@ class RelaxedGradient:
             state["gamma"] *= state["growth"]
 
     def _term(self, name: str, default: float) -> float:
-        given: Term | None = getattr(self.settings, name)
+        given: StepSequence | None = getattr(self.settings, name)
         m = self.scalars["m"]
         value = default if given is None else float(given(m) if callable(given) else given)
         if not (0 < value < np.inf if name == "gamma" else 0 <= value <= 1):

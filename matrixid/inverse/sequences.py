@@ -7,7 +7,7 @@ Limits are judged by the power of m that a sequence follows between steps 10⁶ 
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid.problem import Term
+from matrixid.problem import StepSequence
 
 #: Late steps come in pairs, to catch a sequence that alternates.
 _STEPS = [*range(1, 101), *(10**power + odd for power in range(3, 10) for odd in (0, 1))]
@@ -15,7 +15,7 @@ _STEPS = [*range(1, 101), *(10**power + odd for power in range(3, 10) for odd in
 _STEADY, _SUMMABLE = 0.01, 1.07
 
 
-def on_relaxation(alpha: Term | None, beta: Term | None) -> list[str]:
+def on_relaxation(alpha: StepSequence | None, beta: StepSequence | None) -> list[str]:
     """A sentence for each broken condition. The defaults, given as None, break none."""
     found, a, b = [], _terms(alpha), _terms(beta)
     if outside := _first(a, (a < 0) | (a >= 1)):
@@ -42,7 +42,7 @@ def on_relaxation(alpha: Term | None, beta: Term | None) -> list[str]:
     return found
 
 
-def on_step(gamma: Term, lipschitz: float, bound: float | None) -> list[str]:
+def on_step(gamma: StepSequence, lipschitz: float, bound: float | None) -> list[str]:
     """Likewise for γ, given the Lipschitz constant at the present Q and any bound for all Q."""
     terms = _terms(gamma)
     if _decay(terms) > _STEADY:
@@ -56,7 +56,7 @@ def on_step(gamma: Term, lipschitz: float, bound: float | None) -> list[str]:
     ]
 
 
-def _terms(term: Term | None) -> NDArray:
+def _terms(term: StepSequence | None) -> NDArray:
     """NaN, which breaks no condition, stands for a default or where a sequence has ended."""
     terms = np.full(len(_STEPS), np.nan if term is None or callable(term) else term, dtype=float)
     if callable(term):

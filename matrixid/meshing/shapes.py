@@ -69,7 +69,7 @@ def disc(
     wells: ArrayLike | None = None,
 ) -> Domain:
     middle = _coordinates("The disc's centre", centre, "[x, y]", lambda shape: shape == (2,))
-    _check_length("The disc's radius", radius)
+    check_length("The disc's radius", radius)
     _check_width("The disc", radius, middle)
     return _graded(comm, "disc", (middle, float(radius)), size, points, wells)
 
@@ -113,7 +113,7 @@ def _graded(
     wells: ArrayLike | None,
 ) -> Domain:
     if size is not None:
-        _check_length("size", size)
+        check_length("size", size)
     whole = None
     with agreed(comm):
         if comm.rank == 0:
@@ -150,7 +150,7 @@ def _coordinates(
     return array
 
 
-def _check_length(key: str, value: float) -> None:
+def check_length(key: str, value: float) -> None:
     if not (isinstance(value, Real) and 0 < value < 1e50):
         raise InputError(f"{key} is {value}. Give a positive number.")
 

@@ -11,13 +11,13 @@ from hypothesis import strategies as st
 from inputs import DATA, SQUARE, at, loaded, rows
 
 from matrixid.errors import InputError
-from matrixid.files.expressions import parse
 from matrixid.files.inputs import Inputs
 from matrixid.files.readings.pixels import read_pixels
 from matrixid.files.readings.tabular import table_readings
 from matrixid.files.tables.headers import tidy
 from matrixid.files.tables.table import open_table
 from matrixid.files.tables.writing import write_table
+from matrixid.problem.expressions import parse
 from tests.files.test_field_files import BY_CELL, CELLS, FRAME
 from tests.files.test_problem_file import EVERYTHING
 from tests.files.test_tables import ORDINARY

@@ -13,12 +13,19 @@ from matrixid.files import meshes
 from matrixid.files.inputs import Inputs
 from matrixid.files.problem_file.data import Entry
 from matrixid.files.problem_file.document import Section
+from matrixid.meshing import unbounded
 from matrixid.meshing.domain import Domain
 from matrixid.parallel import on_root
 from matrixid.problem import Readings
 
 #: Each kind of body, with the keys that may go with it.
-_KINDS = {"file": ("zones",), "box": ("cells", "size"), "disc": ("size",), "polygon": ("size",)}
+_KINDS = {
+    "file": ("zones", "axisymmetric"),
+    "box": ("cells", "size", "axisymmetric"),
+    "disc": ("size", "axisymmetric"),
+    "polygon": ("size", "axisymmetric"),
+    "unbounded": ("size", "reach"),
+}
 
 
 def body_kind(mesh: Section) -> str:
@@ -26,7 +33,7 @@ def body_kind(mesh: Section) -> str:
     if len(given) != 1:
         raise InputError(
             f"{mesh.place()}: [mesh] has {' and '.join(given) or 'no body'}. "
-            "Give exactly one of file, box, disc and polygon."
+            "Give exactly one of file, box, disc, polygon and unbounded."
         )
     for key in mesh.values:
         if key not in (given[0], *_KINDS[given[0]]):
@@ -38,6 +45,9 @@ def body_kind(mesh: Section) -> str:
 
 
 def shape_dimension(mesh: Section) -> int:
+    if "unbounded" in mesh:
+        with mesh.blame("unbounded"):
+            return unbounded.dimension(mesh["unbounded"])
     return len(mesh["box"][0]) if "box" in mesh else 2
 
 
@@ -53,6 +63,12 @@ def read_body(mesh: Section, inputs: Inputs, comm: MPI.Comm) -> Domain:
 def build_shape(mesh: Section, entries: Sequence[Entry], comm: MPI.Comm) -> Domain:
     """The shape, graded toward the wells and sensors of rank 0's entries. Collective."""
     dim, size, cells = shape_dimension(mesh), mesh.get("size"), mesh.get("cells")
+    if "unbounded" in mesh:
+        wells = [well for entry in entries for well in entry.wells]
+        options = {key: mesh[key] for key in ("size", "reach") if key in mesh}
+        with mesh.blame():
+            sensors = _sensors(entries, dim)
+            return unbounded.unbounded(mesh["unbounded"], comm, wells, sensors, **options)
     places = {}
     if cells is None:
         wells = np.reshape([well.at for entry in entries for well in entry.wells], (-1, dim))

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,28 +12,13 @@ from dolfinx import fem
 from numpy.typing import NDArray
 
 from matrixid.errors import InputError, suggest
-from matrixid.files.expressions import AXES, Expression, parse
 from matrixid.files.inputs import Inputs
 from matrixid.files.problem_file.document import Section
 from matrixid.files.problem_file.samples import Samples, read_samples
 from matrixid.meshing.domain import Domain
 from matrixid.parallel import on_root, total
-from matrixid.problem import Boundary, Field, Group
-
-
-@dataclass(frozen=True, eq=False)
-class Formula:
-    """An expression as a function of x, in a body with the corners `box`."""
-
-    expression: Expression
-    box: NDArray
-
-    @property
-    def text(self) -> str:
-        return self.expression.text
-
-    def __call__(self, x: NDArray) -> NDArray:
-        return self.expression.at(x, self.box)
+from matrixid.problem import Boundary, Field, Formula, Group
+from matrixid.problem.expressions import AXES, Expression, parse
 
 
 class Fields:

@@ -12,13 +12,13 @@ from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
 from matrixid.errors import InputError, suggest
-from matrixid.files.expressions import Expression, parse
 from matrixid.files.inputs import Inputs
 from matrixid.files.readings.positions import Placed
 from matrixid.files.search import barycentric, kd_tree
 from matrixid.files.tables.headers import AXES, assign, candidates, named
 from matrixid.files.tables.table import Table, open_table
 from matrixid.parallel import total
+from matrixid.problem.expressions import Expression, parse
 
 
 @dataclass(frozen=True, eq=False)

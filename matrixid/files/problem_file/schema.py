@@ -50,9 +50,22 @@ TENSOR = (NUMBER, MATRIX, _text("a result file in quotes"))
 TERM = (NUMBER, _text("an expression in m"))
 BOUNDARY = {
     "where": (_text('"all", a group or a condition in quotes'), WHOLE, TABLE),
-    **dict.fromkeys(("value", "flux", "transfer", "ambient"), FIELD),
+    **dict.fromkeys(("value", "flux", "power", "transfer", "ambient"), FIELD),
+}
+_is_time = lambda value: type(value) in (int, float) and value == value  # noqa: E731
+TIME = Kind("a time", _is_time)
+LOG = {
+    "start": (NUMBER, NAME, Kind("a date", lambda value: hasattr(value, "isoformat"))),
+    "date_format": NAME,
+    "times": (Kind("a list of times", _list(_is_number)), {"start": NUMBER, "step": POSITIVE}),
+    "sensors": PATH,
+    "face": (NAME, WHOLE),
+    "missing": (NUMBER, NAME, Kind("a list", _list(lambda v: _is_number(v) or isinstance(v, str)))),
+    "window": Kind("[from, to]", _list(_is_time, 2)),
 }
 SCHEMA = {
+    "equation": dict.fromkeys(("storage", "reaction", "ambient", "initial"), FIELD),
+    "parameters": Kind("a table of parameters", lambda value: isinstance(value, dict)),
     "mesh": {
         "file": PATH,
         "zones": (NAME, Kind("a list of group names", _list(NAME.accepts))),
@@ -64,12 +77,15 @@ SCHEMA = {
         "disc": {"centre": PAIR, "center": PAIR, "radius": POSITIVE},
         "polygon": Kind("corners such as [[0, 0], [4, 0], [2, 3]]", _list(PAIR.accepts)),
         "size": POSITIVE,
+        "unbounded": NAME,
+        "axisymmetric": TRUTH,
     },
     "coefficient": {
         "kind": NAME,
         "per": NAME,
         "bounds": Kind("[low, high]", _list(lambda v: _is_number(v) or v == float("inf"), 2)),
         "prior": TENSOR,
+        "axis": Kind("a vector", _list(lambda v: _is_number(v) or isinstance(v, str), 2, 3)),
     },
     "penalty": {"kind": NAME, "scale": NAME, "weight": (NUMBER, _text('"auto" or "a-priori"'))},
     "solver": {
@@ -89,6 +105,8 @@ SCHEMA = {
         "wells": PATH,
         "noise": (NUMBER, _text('a share such as "1%"')),
         "loss": NAME,
+        "offsets": NAME,
+        **LOG,
         "extend": TRUTH,
         "columns": dict.fromkeys(ALIASES, Kind("a header in quotes", lambda v: isinstance(v, str))),
         "extent": Kind("two corners such as [[0, 0], [0.4, 0.3]]", _list(PAIR.accepts, 2)),
@@ -97,7 +115,18 @@ SCHEMA = {
         {
             "name": (NAME, WHOLE),
             "source": FIELD,
-            "wells": [{"at": POINT, "rate": NUMBER}],
+            "wells": [
+                {
+                    "at": POINT,
+                    "rate": FIELD,
+                    "start": (TIME, LOG["start"][1], LOG["start"][2]),
+                    "stop": (TIME, LOG["start"][1], LOG["start"][2]),
+                    "radius": POSITIVE,
+                    "resistance": (NUMBER, EXPRESSION),
+                }
+            ],
+            "initial": FIELD,
+            **LOG,
             "boundary": [BOUNDARY],
             "data": PATH,
         }

@@ -8,14 +8,15 @@ from dolfinx.mesh import Mesh
 
 from matrixid.errors import InputError
 from matrixid.files.coefficients import load_tensor
-from matrixid.files.expressions import Expression, parse
 from matrixid.files.inputs import Inputs
 from matrixid.files.problem_file.document import Section
 from matrixid.problem import Coefficient, Data, Penalty, Solver
+from matrixid.problem.expressions import Expression, parse
 
 _TENSORS, _TERMS = ("prior", "start", "anchor"), ("alpha", "beta", "gamma")
 _CLASSES = {"coefficient": Coefficient, "penalty": Penalty, "data": Data, "solver": Solver}
 _OF_FILES = ("file", "wells", "columns", "extent")
+_OF_FILES += ("start", "date_format", "times", "sensors", "face", "missing")
 #: PETSc's options also name files to write and programs to start. These only choose a solver.
 _PETSC_PREFIXES = ("ksp_", "pc_", "mg_", "sub_", "mat_", "matptap_", "redundant_")
 _PETSC_OUTPUT = ("view", "monitor", "converged_r", "plot", "python", "file", "dump", "save", "ooc")
@@ -36,7 +37,7 @@ def read_settings(document: Section, mesh: Mesh | None, inputs: Inputs) -> dict[
     settings = {}
     for name, build in _CLASSES.items():
         section = document.table(name)
-        keys = [key for key in section.values if key not in _OF_FILES]
+        keys = [key for key in section.values if name != "data" or key not in _OF_FILES]
         values = {key: _value(section, key, mesh, inputs) for key in keys}
         if values:
             with section.blame():

@@ -3,7 +3,7 @@ import pytest
 from inputs import at
 
 from matrixid.errors import InputError
-from matrixid.files.expressions import MAX_DEPTH, MAX_LENGTH, parse
+from matrixid.problem.expressions import MAX_DEPTH, MAX_LENGTH, parse
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Arithmetic from a problem file. It is parsed into a tree and computed in floating point."""
+"""Arithmetic given as text. It is parsed into a tree and computed in floating point."""
 
 import ast
 import operator
@@ -76,7 +76,7 @@ class Expression:
         negation = isinstance(self.tree, ast.UnaryOp) and isinstance(self.tree.op, ast.Not)
         return negation or isinstance(self.tree, ast.Compare | ast.BoolOp)
 
-    def __call__(self, **values: ArrayLike) -> NDArray:
+    def __call__(self, /, **values: ArrayLike) -> NDArray:
         """The value, with exact comparisons."""
         return _Evaluation({**values, **self.fixed}).value(self.tree)
 
@@ -95,12 +95,14 @@ class Expression:
         """
         step = 1e-6 * (box[1] - box[0])
         share = np.divide(1e-15 * abs(box).max(axis=0), step, out=np.zeros(3), where=step > 0)
-        moved = x
+        shape = np.broadcast_shapes(x.shape[1:], *map(np.shape, (arrays or {}).values()))
+        moved = x = x.reshape(3, *[1] * (len(shape) + 1 - x.ndim), *x.shape[1:])
         if compares := any(isinstance(node, ast.Compare) for node in ast.walk(self.tree)):
-            moved = x[:, None] + np.column_stack([np.zeros(3), np.diag(step)])[..., None]
+            moves = np.column_stack([np.zeros(3), np.diag(step)])
+            moved = x[:, None] + moves.reshape(3, 4, *[1] * len(shape))
         values = {**(arrays or {}), **dict(zip(AXES, moved, strict=True)), **self.fixed}
-        result = _Evaluation(values, share if compares else None).value(self.tree)
-        return np.broadcast_to(np.atleast_2d(result)[0], x.shape[1:]).copy()
+        result = _Evaluation(values, share if compares else None, len(shape)).value(self.tree)
+        return np.broadcast_to(result[0] if result.ndim > len(shape) else result, shape).copy()
 
 
 def parse(
@@ -139,11 +141,14 @@ class _Evaluation:
     """One walk of a tree, which refuses all but arithmetic.
 
     With `rounding`, coordinates have four rows: the points, then the points moved along each axis.
-    `rounding` is the share of each move that rounding explains.
+    `rounding` is the share of each move that rounding explains, and `ndim` the number of axes
+    that a value has without those rows.
     """
 
-    def __init__(self, values: Mapping[str, ArrayLike], rounding: NDArray | None = None) -> None:
-        self.values, self.rounding = values, rounding
+    def __init__(
+        self, values: Mapping[str, ArrayLike], rounding: NDArray | None = None, ndim: int = 1
+    ) -> None:
+        self.values, self.rounding, self.ndim = values, rounding, ndim
         self.used: set[str] = set()
 
     def value(self, node: ast.expr, depth: int = 0) -> NDArray:
@@ -198,10 +203,12 @@ class _Evaluation:
 
     def _compare(self, op: ast.cmpop, left: NDArray, right: NDArray) -> NDArray:
         gap = left - right
-        if self.rounding is None or gap.ndim < 2:
+        if self.rounding is None or gap.ndim <= self.ndim:
             return _COMPARISONS[type(op)](gap, 0.0, 0.0)
         changes = np.nan_to_num(abs(gap[1:] - gap[0]), posinf=0.0)
-        return _COMPARISONS[type(op)](gap[0], changes.sum(axis=0), self.rounding @ changes)
+        return _COMPARISONS[type(op)](
+            gap[0], changes.sum(axis=0), np.tensordot(self.rounding, changes, 1)
+        )
 
 
 class _Trial(_Evaluation):
