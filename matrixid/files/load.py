@@ -13,7 +13,7 @@ from matrixid.files.problem_file import body
 from matrixid.files.problem_file.data import DataReader, Entry
 from matrixid.files.problem_file.document import Section, read_document
 from matrixid.files.problem_file.fields import Fields
-from matrixid.files.problem_file.settings import read_settings
+from matrixid.files.problem_file.settings import read_parameters, read_settings
 from matrixid.files.readings.sharing import Sharer
 from matrixid.parallel import agreed, on_root
 from matrixid.problem import Boundary, Experiment, Problem
@@ -37,7 +37,8 @@ def load(path: str | Path, comm: MPI.Comm = MPI.COMM_WORLD, *, need_data: bool =
 def _load(path: Path, comm: MPI.Comm, need_data: bool) -> Problem:
     inputs = Inputs(path.parent)
     document = on_root(comm, lambda: read_document(inputs.use(path), inputs.notes))
-    read_settings(document, None, inputs)  # a slip should not wait for large files to be read
+    parameters = read_parameters(document)
+    read_settings(document, None)  # a slip should not wait for large files to be read
     shape = document.table("mesh")
     domain = body.read_body(shape, inputs, comm) if body.body_kind(shape) == "file" else None
     dim = domain.mesh.geometry.dim if domain else body.shape_dimension(shape)
@@ -47,16 +48,21 @@ def _load(path: Path, comm: MPI.Comm, need_data: bool) -> Problem:
     del reader  # it holds on to the rows
     domain = domain or body.build_shape(shape, entries, comm)
 
-    fields = Fields(domain, inputs)
+    fields = Fields(document, parameters, domain, inputs)
+    equation = fields.equation()
     boundary = [fields.boundary(each) for each in document.tables("boundary")]
     experiments = list(_experiments(document, entries, fields, boundary))
-    settings = read_settings(document, domain.mesh, inputs)
+    settings = read_settings(document, fields)
     notes, checksums = on_root(comm, lambda: (inputs.notes, inputs.checksums()))
     with document.blame():
         return Problem(
             domain.mesh,
             experiments,
             boundary=boundary,
+            equation=equation,
+            parameters=parameters,
+            axisymmetric=shape.get("axisymmetric", False),
+            unbounded=shape.get("unbounded"),
             groups=domain.groups,
             zones=domain.zones,
             elevation=domain.elevation,
@@ -79,10 +85,13 @@ def _experiments(
         given = None
         if entries:  # each is let go once shared, so that the rows are never held twice
             given, entries[k].readings = entries[k].readings, None
+        keys = filter(section.__contains__, ("source", "initial"))
+        values = {key: fields.field(section, key, everywhere=True) for key in keys}
+        for well in section.tables("wells"):  # for the line of a faulty expression
+            for key in ("rate", "resistance"):
+                if isinstance(well.get(key), str):
+                    fields.field(well, key)
+        readings = sharer(given, entry.is_image, from_data)
         yield Experiment(
-            entry.name,
-            source=fields.field(section, "source"),
-            wells=entry.wells,
-            boundary=boundary,
-            readings=sharer(given, entry.is_image, from_data),
+            entry.name, wells=entry.wells, boundary=boundary, readings=readings, **values
         )

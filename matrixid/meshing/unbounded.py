@@ -16,8 +16,8 @@ from matrixid.meshing.domain import Domain
 from matrixid.meshing.shapes import check_length
 from matrixid.parallel import agreed
 from matrixid.problem import Experiment, Group, Readings, Well
+from matrixid.problem.problem import DIMENSIONS
 
-DIMENSIONS = {"plane": 2, "half-space": 3, "space": 3}
 #: In survey sizes: the default reach, and the range that is allowed.
 REACH, LEAST_REACH, MOST_REACH = 1e4, 2, 1e7
 

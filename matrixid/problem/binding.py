@@ -103,23 +103,14 @@ class Binder:
 
     def value(self, key: str, given: Any) -> Any:
         """The value for this key, if it depends only on what that key may depend on."""
-        if isinstance(given, str) and given.strip().lower() in _WORDS:
-            if (home := _WORDS[word := given.strip().lower()]) != key or given != word:
-                raise InputError(f'{key} cannot be {given!r}. Only {home} takes "{word}".')
+        if is_word(key, given):
             return given
         if isinstance(given, str | Formula):
-            given = self._formula(given)
+            given = simplified(key, self._formula(given))
         elif is_function(given) and not isinstance(given, Series):
             self._check_arguments(key, given)
         used = symbols(given, self.problem)
-        if "t" in used and key not in _DRIVES:
-            raise InputError(f"{key} cannot depend on time. Only {', '.join(_DRIVES)} can.")
-        if "t" in used and not self.problem.transient:
-            raise InputError(f"{key} depends on time t, but the problem is steady. Give a storage.")
-        if used and key in _FIXED:
-            raise InputError(f"{key} cannot use the unknown {min(used)}. Give a number for it.")
-        if key in _TOTALS and _varies_in_space(given):
-            raise InputError(f"{key} is one number, and cannot vary in space. Remove x, y and z.")
+        check_use(key, given, used, self.problem.transient)
         self.used |= used
         return given
 
@@ -166,7 +157,7 @@ class Binder:
             return self.value("where", place) if is_condition(place) else place
         return place
 
-    def _formula(self, given: str | Formula) -> Any:
+    def _formula(self, given: str | Formula) -> Formula:
         """Read a formula's text anew, since a copy of a problem may have other parameters."""
         if isinstance(given, str):
             if given not in self._formulas:
@@ -176,8 +167,8 @@ class Binder:
         if given.text in given.arrays:
             return given
         fresh = as_formula(given.text, self.problem.parameters, given.box, self._flat, given.arrays)
-        old, new = given.expression, getattr(fresh, "expression", None)
-        return given if new and (old.names, old.fixed) == (new.names, new.fixed) else fresh
+        old, new = given.expression, fresh.expression
+        return given if (old.names, old.fixed) == (new.names, new.fixed) else fresh
 
     @property
     def _flat(self) -> dict[str, float]:
@@ -215,16 +206,42 @@ def as_formula(
     box: NDArray,
     fixed: Mapping[str, float],
     arrays: Mapping[str, NDArray] | None = None,
-) -> Formula | float:
-    """Text as a formula, or as a number if it is arithmetic alone. Constants join `fixed`."""
+) -> Formula:
+    """Text as a formula. The constants that it uses join `fixed`."""
     arrays = arrays or {}
     expression = parse(text, [*AXES, "t", *parameters, *arrays], fixed)
     known = {k: v for k in sorted(expression.names) if isinstance(v := parameters.get(k), float)}
-    if not expression.names:
-        return expression.constant()
     names = expression.names.difference(known)
     expression = replace(expression, names=names, fixed={**fixed, **known})
     return Formula(expression, box, {name: arrays[name] for name in names if name in arrays})
+
+
+def simplified(key: str, formula: Formula) -> Formula | float:
+    """Arithmetic alone as a number. Named constants stay, since a copy may have others."""
+    expression = formula.expression
+    named = expression.names or set(expression.fixed).difference(AXES)
+    return formula if named or key == "where" else expression.constant()
+
+
+def is_word(key: str, given: Any) -> bool:
+    """Whether it is "data" or "steady", which only one key takes each."""
+    if not isinstance(given, str) or (word := given.strip().lower()) not in _WORDS:
+        return False
+    if _WORDS[word] != key or given != word:
+        raise InputError(f'{key} cannot be {given!r}. Write "{word}", and only for {_WORDS[word]}.')
+    return True
+
+
+def check_use(key: str, value: Any, used: Collection[str], transient: bool) -> None:
+    """Refuse a value that depends on space, or on these symbols, where its key may not."""
+    if "t" in used and key not in _DRIVES:
+        raise InputError(f"{key} cannot depend on time. Only {', '.join(_DRIVES)} can.")
+    if "t" in used and not transient:
+        raise InputError(f"{key} depends on time t, but the problem is steady. Give a storage.")
+    if used and key in _FIXED:
+        raise InputError(f"{key} cannot use the unknown {min(used)}. Give a number for it.")
+    if key in _TOTALS and _varies_in_space(value):
+        raise InputError(f"{key} is one number, and cannot vary in space. Remove x, y and z.")
 
 
 def _varies_in_space(value: Any) -> bool:

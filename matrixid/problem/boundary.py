@@ -64,8 +64,8 @@ def _places(given: Any) -> list[Any]:
     test = is_function(given) and not isinstance(given, Series)
     if facets or test or isinstance(given, str | Group | MeshTags):
         return [given]
-    if is_collection(given) and (not isinstance(given, np.ndarray) or given.dtype.kind in "UO"):
-        places = [place for each in given for place in _places(each)]
-        if places:
-            return places
-    refuse("where", given, '"all", a group or its name or tag, a condition, or a list of these')
+    listed = given.dtype.kind in "UO" if isinstance(given, np.ndarray) else True
+    places = [p for each in given for p in _places(each)] if listed and is_collection(given) else []
+    if not places:
+        refuse("where", given, '"all", a group or its name or tag, a condition, or a list of these')
+    return places

@@ -10,13 +10,16 @@ import numpy as np
 from dolfinx.mesh import Mesh, MeshTags
 
 from matrixid.errors import InputError
-from matrixid.problem.binding import Binder, as_parameters
+from matrixid.problem.binding import Binder, as_parameters, bounding_box
 from matrixid.problem.boundary import Boundary
 from matrixid.problem.checks import check_choices, instance, number, settle, several, truth
 from matrixid.problem.equation import Equation, Parameter
 from matrixid.problem.experiment import Experiment
 from matrixid.problem.groups import Group, as_groups
 from matrixid.problem.settings import Coefficient, Data, Penalty, Solver
+
+#: The dimension of each unbounded body.
+DIMENSIONS = {"plane": 2, "half-space": 3, "space": 3}
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +61,7 @@ class Problem:
     def __post_init__(self) -> None:
         _check_mesh(self.mesh)
         self._check_types()
+        self._check_body()
         if not self.experiments:
             raise InputError("The problem has no experiments. Give at least one.")
         name, count = Counter(self.names).most_common(1)[0]
@@ -110,6 +114,18 @@ class Problem:
             elevation=number("elevation", self.elevation),
             notes=several("notes", self.notes, str),
         )
+
+    def _check_body(self) -> None:
+        dim = self.mesh.geometry.dim
+        if self.unbounded and (self.axisymmetric or dim != DIMENSIONS[self.unbounded]):
+            raise InputError(
+                f"unbounded is {self.unbounded!r}, which needs a {DIMENSIONS[self.unbounded]}D "
+                "mesh that is not axisymmetric. Make it with unbounded_mesh."
+            )
+        if self.axisymmetric:
+            low, high = bounding_box(self.mesh)[:, 0]
+            if dim != 2 or low < -1e-9 * (high - low):
+                raise InputError("axisymmetric needs a 2D mesh with x ≥ 0, since x is the radius.")
 
     def _bind(self) -> None:
         binder = Binder(self)

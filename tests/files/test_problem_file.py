@@ -108,7 +108,7 @@ REFUSED = {
     'wells = "readings.csv"': "no column rate",
     'columns = { sigm = "s" }': "Did you mean 'sigma'",
     '[coefficient]\nkind = "isotropc"': "line 7 (coefficient, kind): kind cannot be 'isotropc'",
-    "[coefficient]\nbounds = [10, 1]": "line 7 (coefficient, bounds): bounds are [10.0, 1.0]",
+    "[coefficient]\nbounds = [10, 1]": "line 7 (coefficient, bounds): bounds is [10, 1]",
     "[coefficient]\nprior = [[1, 2], [0, 1]]": "prior): [[1.0, 2.0], [0.0, 1.0]] is not symmetric",
     "[coefficient]\nprior = [[1, 0, 0], [0, 1, 0], [0, 0, 1]]": "no tensor for a 2D mesh",
     '[coefficient]\nprior = "old.vtu"': "(coefficient, prior): There is no file",

@@ -160,7 +160,7 @@ def _unknown(key: str, schema: dict[str, Any]) -> str:
     homes = [
         f"[[{name}]]" if isinstance(table, list) else f"[{name}]"
         for name, table in SCHEMA.items()
-        if key in (table[0] if isinstance(table, list) else table)  # type: ignore[operator]
+        if name != "parameters" and key in (table[0] if isinstance(table, list) else table)  # type: ignore[operator]
     ]
     if homes and not get_close_matches(key, schema, cutoff=0.8):
         return f"{key!r} does not belong here. Move it under {' or '.join(homes)}."

@@ -1,11 +1,8 @@
-"""What sources, boundary values and `where` mean: expressions, cell arrays and tables."""
+"""What the values of a problem file mean: expressions, cell arrays, tables and logs."""
 
-import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
 from typing import Any
-
-from mpi4py import MPI
 
 import numpy as np
 from dolfinx import fem
@@ -17,58 +14,79 @@ from matrixid.files.problem_file.document import Section
 from matrixid.files.problem_file.samples import Samples, read_samples
 from matrixid.meshing.domain import Domain
 from matrixid.parallel import on_root, total
-from matrixid.problem import Boundary, Field, Formula, Group
-from matrixid.problem.expressions import AXES, Expression, parse
+from matrixid.problem import Boundary, Equation, Formula, Group, Parameter, Series, Value, binding
+from matrixid.problem.boundary import BOUNDARY_VALUES
+from matrixid.problem.expressions import AXES, Expression
 
 
 class Fields:
     """Gives the problem file's values their meaning on one mesh. Everything is collective."""
 
-    def __init__(self, domain: Domain, inputs: Inputs) -> None:
+    def __init__(
+        self,
+        document: Section,
+        parameters: Mapping[str, Parameter | float],
+        domain: Domain,
+        inputs: Inputs,
+    ) -> None:
+        self.document, self.parameters = document, parameters
         self.domain, self.inputs, self.comm = domain, inputs, domain.mesh.comm
-        x, self.dim = domain.mesh.geometry.x, domain.mesh.geometry.dim
-        low = total(self.comm, x.min(axis=0, initial=np.inf), MPI.MIN)
-        self.box = np.array([low, total(self.comm, x.max(axis=0, initial=-np.inf), MPI.MAX)])
-        arrays = domain.cell_data.items()
-        self.arrays = {name: a.ravel() for name, a in arrays if a.shape[1:] in ((), (1,))}
+        self.dim, self.box = domain.mesh.geometry.dim, binding.bounding_box(domain.mesh)
+        self.transient = "storage" in document.table("equation")
+        scalars = {k: a for k, a in domain.cell_data.items() if a.shape[1:] in ((), (1,))}
+        self.arrays = {name: a.ravel() for name, a in scalars.items() if name not in AXES}
+
+    def equation(self) -> Equation:
+        section = self.document.table("equation")
+        given: dict[str, Any] = {k: self.field(section, k, everywhere=True) for k in section.values}
+        with section.blame():
+            return Equation(**given)
 
     def boundary(self, section: Section) -> Boundary:
         where = self._where(section)
         in_cells = isinstance(where, Group) and where.dim == self.dim
         given: dict[str, Any] = {}
-        for key in ("value", "flux", "transfer", "ambient"):
-            if key == "value" and section.get(key) == "data":
-                given[key] = "data"
-            elif key in section:
-                if in_cells and key != "value":
-                    raise InputError(
-                        f"{section.place(key)}: where selects cells, on which only a value can be "
-                        "fixed. Select a part of the boundary, or give a source."
-                    )
-                given[key] = self.field(section, key, in_cells=in_cells)
+        for key in filter(section.__contains__, BOUNDARY_VALUES):
+            if in_cells and key != "value":
+                raise InputError(
+                    f"{section.place(key)}: where selects cells, on which only a value can be "
+                    "fixed. Select a part of the boundary, or give a source."
+                )
+            given[key] = self.field(section, key, in_cells=in_cells)
         with section.blame():
             return Boundary(where, **given)
 
-    def field(self, section: Section, key: str, *, in_cells: bool = False) -> Field:
-        """A number or a function of x; or a DG0 Function, where the values belong to cells."""
-        given = section.get(key, 0.0)
+    def field(
+        self, section: Section, key: str, *, in_cells: bool = False, everywhere: bool = False
+    ) -> Value:
+        """A key's value. With `everywhere`, a table must cover the body."""
+        given = section[key]
         with section.blame(key):
-            if isinstance(given, dict):
-                samples = self._samples(section.table(key), key)
-                if key == "source" and not self._is_covered(samples):
-                    raise InputError(
-                        f"{samples.origin} leaves a part of the body far from any row. List rows "
-                        "all over it, with 0 where there is no source, or give them as wells."
-                    )
-                return self._function(samples(self.centres)) if in_cells else samples
-            if not isinstance(given, str):
-                return float(given)
-            if given.strip().lower() == "data" and given not in self.arrays:
-                raise InputError('Only a value can come from the readings. Write "data" for it.')
-            expression = self._parse(given)
-            if self._uses_arrays(expression):
-                return self._function(self._in_cells(expression))
-            return Formula(expression, self.box) if expression.names else expression.constant()
+            if not isinstance(given, dict):
+                return self.value(key, given)
+            found = self._table(section.table(key), key)
+            if isinstance(found, Series):
+                return found
+            if everywhere and not self._is_covered(found):
+                wells = ", with 0 where there is no source, or give them as wells"
+                raise InputError(
+                    f"{found.origin} leaves a part of the body far from any row. "
+                    f"List rows all over it{wells * (key == 'source')}."
+                )
+            return self._function(found(self.centres)) if in_cells else found
+
+    def value(self, key: str, given: str | float) -> Value:
+        """A number or a formula; or a DG0 Function, where the values belong to cells."""
+        if not isinstance(given, str):
+            return float(given)
+        if (given not in self.arrays or (key, given) == ("value", "data")) and binding.is_word(
+            key, given
+        ):
+            return given
+        formula = self._formula(key, given)
+        if formula.arrays and not formula.symbols:
+            return self._function(self._in_cells(formula))
+        return binding.simplified(key, formula)
 
     @cached_property
     def corners(self) -> NDArray:
@@ -89,43 +107,48 @@ class Fields:
                 return self._listed(section.table("where"))
             if str(given) in names or str(given) in numbers:
                 return str(given) if str(given) in names else int(given)
-            if given not in self.arrays and not re.search("[<>=≤≥]", str(given)):
+            if given not in self.arrays and not binding.is_condition(str(given)):
                 raise InputError(_no_group(str(given), names, numbers))
-            expression = self._parse(given)
-            if self._uses_arrays(expression):
-                return self._cells(given, self._in_cells(expression))
-            return Formula(expression, self.box)
+            formula = self._formula("where", given)
+            return self._cells(given, self._in_cells(formula)) if formula.arrays else formula
 
-    def _parse(self, text: str) -> Expression:
-        if text in self.arrays and text not in AXES:
-            return Expression.variable(text)
-        return parse(
-            text, [*AXES, *self.arrays], {"z": self.domain.elevation} if self.dim == 2 else {}
-        )
+    def _formula(self, key: str, text: str) -> Formula:
+        if text in self.arrays:  # its name may be any text
+            formula = Formula(Expression.variable(text), self.box, {text: self.arrays[text]})
+        else:
+            flat = {"z": self.domain.elevation} if self.dim == 2 else {}
+            formula = binding.as_formula(text, self.parameters, self.box, flat, self.arrays)
+        for name in (*self.parameters, *["t"] * self.transient):
+            if name in self.arrays and name in {*formula.arrays, *formula.expression.fixed}:
+                other = "the time" if name == "t" else "a parameter"
+                raise InputError(f"{name} is both a cell array and {other}. Rename the array.")
+        binding.check_use(key, formula, formula.symbols, self.transient)
+        return formula
 
-    def _uses_arrays(self, expression: Expression) -> bool:
-        return bool(expression.names - set(AXES))
-
-    def _in_cells(self, expression: Expression) -> NDArray:
-        return expression.at(self.centres, self.box, self.arrays)
+    def _in_cells(self, formula: Formula) -> NDArray:
+        return formula(self.centres, np.arange(self.centres.shape[1]))
 
     def _function(self, values: NDArray) -> fem.Function:
         function = fem.Function(fem.functionspace(self.domain.mesh, ("DG", 0)))
         function.x.array[function.function_space.dofmap.list[:, 0]] = values
         return function
 
-    def _samples(self, section: Section, key: str) -> Samples:
+    def _table(self, section: Section, key: str) -> Any:
+        """A field's `Samples`, or a log's `Series`."""
         file, column = section["file"], section.get("column")
-        samples = on_root(self.comm, lambda: read_samples(file, column, key, self.dim, self.inputs))
-        samples.check_reach(self.box)
-        return samples
+        found = on_root(self.comm, lambda: read_samples(file, column, key, self.dim, self.inputs))
+        if isinstance(found, Series):
+            binding.check_use(key, found, {"t"}, self.transient)
+        else:
+            found.check_reach(self.box)
+        return found
 
     def _is_covered(self, samples: Samples) -> bool:
         return samples.covers(self.comm, self.centres[: self.dim].T, self.box)
 
     def _listed(self, section: Section) -> Group:
         """The vertices that a table's chosen rows lie on, or else the cells that they stand for."""
-        samples, mesh = self._samples(section, "where"), self.domain.mesh
+        samples, mesh = self._table(section, "where"), self.domain.mesh
         name, chosen = section.get("column", section["file"]), samples.selected()
         is_map = len(chosen.values) < len(samples.values) and self._is_covered(samples)
         is_coarse = is_map and len(samples.values) < mesh.topology.index_map(0).size_global

@@ -78,6 +78,7 @@ SCHEMA = {
         "polygon": Kind("corners such as [[0, 0], [4, 0], [2, 3]]", _list(PAIR.accepts)),
         "size": POSITIVE,
         "unbounded": NAME,
+        "reach": POSITIVE,
         "axisymmetric": TRUTH,
     },
     "coefficient": {

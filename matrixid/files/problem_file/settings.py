@@ -1,28 +1,25 @@
-"""The tables that say how to identify: [coefficient], [penalty], [data] and [solver]."""
+"""What and how to identify: [parameters], [coefficient], [penalty], [data], [solver]."""
 
+import dataclasses
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
-
-from dolfinx.mesh import Mesh
 
 from matrixid.errors import InputError
 from matrixid.files.coefficients import load_tensor
-from matrixid.files.inputs import Inputs
 from matrixid.files.problem_file.document import Section
-from matrixid.problem import Coefficient, Data, Penalty, Solver
+from matrixid.files.problem_file.fields import Fields
+from matrixid.problem import Coefficient, Data, Parameter, Penalty, Solver
+from matrixid.problem.binding import as_parameters
 from matrixid.problem.expressions import Expression, parse
 
 _TENSORS, _TERMS = ("prior", "start", "anchor"), ("alpha", "beta", "gamma")
 _CLASSES = {"coefficient": Coefficient, "penalty": Penalty, "data": Data, "solver": Solver}
-_OF_FILES = ("file", "wells", "columns", "extent")
-_OF_FILES += ("start", "date_format", "times", "sensors", "face", "missing")
 #: PETSc's options also name files to write and programs to start. These only choose a solver.
 _PETSC_PREFIXES = ("ksp_", "pc_", "mg_", "sub_", "mat_", "matptap_", "redundant_")
 _PETSC_OUTPUT = ("view", "monitor", "converged_r", "plot", "python", "file", "dump", "save", "ooc")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Sequence:
     """An expression as a function of the step m."""
 
@@ -32,37 +29,44 @@ class Sequence:
         return float(self.expression(m=m))
 
 
-def read_settings(document: Section, mesh: Mesh | None, inputs: Inputs) -> dict[str, Any]:
-    """Keywords for `Problem`. Collective. With no mesh, all but the tensors is checked."""
+def read_parameters(document: Section) -> dict[str, Parameter | float]:
+    section, parameters = document.table("parameters"), {}
+    for name, given in section.values.items():
+        if isinstance(given, dict):
+            with (table := section.table(name)).blame():
+                given = Parameter(table["guess"], sigma=table.get("sigma"), per=table.get("per"))
+        with section.blame(name):
+            parameters |= as_parameters({name: given})
+    return parameters
+
+
+def read_settings(document: Section, fields: Fields | None) -> dict[str, Any]:
+    """Keywords for `Problem`. Collective. With no fields, what needs no mesh is checked."""
     settings = {}
     for name, build in _CLASSES.items():
-        section = document.table(name)
-        keys = [key for key in section.values if name != "data" or key not in _OF_FILES]
-        values = {key: _value(section, key, mesh, inputs) for key in keys}
-        if values:
+        section, known = document.table(name), {each.name for each in dataclasses.fields(build)}
+        if values := {key: _value(section, key, fields) for key in section.values if key in known}:
             with section.blame():
                 settings[name] = build(**values)
     return settings
 
 
-def _value(section: Section, key: str, mesh: Mesh | None, inputs: Inputs) -> Any:
+def _value(section: Section, key: str, fields: Fields | None) -> Any:
     given = section[key]
     with section.blame(key):
         if key in _TENSORS:
-            return None if mesh is None else load_tensor(given, mesh, inputs)
+            return fields and load_tensor(given, fields.domain.mesh, fields.inputs)
+        if key == "axis" and fields:
+            return [fields.value(key, each) for each in given]
         if key in _TERMS and isinstance(given, str):
             expression = parse(given, ["m"])
             return Sequence(expression) if expression.names else expression.constant()
         if key == "petsc":
             return {_petsc_key(name, value): value for name, value in given.items()}
-    if key == "bounds":
-        return tuple(map(float, given))
     if key in ("noise", "weight"):
         with suppress(ValueError):  # a number in quotes
             return float(given)
-    if key == "max_iterations":
-        return int(given)
-    return float(given) if type(given) is int else given
+    return given
 
 
 def _petsc_key(name: str, value: Any) -> str:
