@@ -6,17 +6,26 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from matrixid.errors import InputError
+from matrixid.files.readings.options import Options
 from matrixid.files.text import require_file
 
 
 @dataclass
 class Inputs:
-    """Used on rank 0. `length` is the unit that a table last gave to x, with that table's name."""
+    """Used on rank 0. `length` and `time` are the units that tables last gave, with their names.
+
+    `options` holds those of [data] under None, and each experiment's under its index and name.
+    """
 
     folder: Path
     notes: list[str] = field(default_factory=list)
     paths: list[Path] = field(default_factory=list)
     length: tuple[str, str] | None = None
+    time: tuple[str, str] | None = None
+    options: dict[str | int | None, Options] = field(default_factory=lambda: {None: Options()})
+
+    def options_of(self, experiment: str | int | None) -> Options:
+        return self.options.get(experiment, self.options[None])
 
     def locate(self, given: str) -> tuple[Path, str | None]:
         """The path that a problem file means, and the sheet after a workbook's #."""
@@ -50,6 +59,17 @@ class Inputs:
         if not self.length:
             self.notes.append(f"Positions are in {unit!r}. The mesh must be in the same unit.")
         self.length = unit, origin
+
+    def meet_time(self, unit: str, origin: str) -> None:
+        """Refuse a unit of time that differs from the last one."""
+        if self.time and self.time[0] != unit:
+            raise InputError(
+                f"{origin} counts in {unit!r}, but {self.time[1]} in {self.time[0]!r}. "
+                "Units are not converted: give all times and rates in one unit of time."
+            )
+        if not self.time:
+            self.notes.append(f"Times are in {unit!r}. Rates and Q are per that unit too.")
+        self.time = unit, origin
 
     def checksums(self) -> dict[str, str]:
         sums = {}

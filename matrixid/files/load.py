@@ -77,7 +77,7 @@ def _experiments(
 ) -> Iterator[Experiment]:
     """The experiments on every rank, from the entries that rank 0 holds."""
     mesh, sections = fields.domain.mesh, document.tables("experiment")
-    sharer = Sharer(mesh, fields.inputs.notes)
+    sharer = Sharer(fields.domain, fields.inputs.notes)
     for k, entry in enumerate(mesh.comm.bcast([replace(each, readings=None) for each in entries])):
         section = document.table("") if entry.section is None else sections[entry.section]
         boundary = [fields.boundary(each) for each in section.tables("boundary")]

@@ -12,6 +12,8 @@ from inputs import DATA, SQUARE, at, loaded, rows
 
 from matrixid.errors import InputError
 from matrixid.files.inputs import Inputs
+from matrixid.files.readings.films import open_film
+from matrixid.files.readings.options import Options
 from matrixid.files.readings.pixels import read_pixels
 from matrixid.files.readings.tabular import table_readings
 from matrixid.files.tables.headers import tidy
@@ -80,7 +82,7 @@ def trees():
 
 def read(path, names=()):
     inputs = Inputs(Path())
-    return table_readings(open_table(path, inputs.notes), names, {}, 2, inputs)
+    return table_readings(open_table(path, inputs.notes), names, Options(), inputs)
 
 
 @fuzz
@@ -152,7 +154,14 @@ def test_a_damaged_table_gives_readings_or_a_message(tmp_path, content):
 def test_a_damaged_frame_gives_readings_or_a_message(tmp_path, content):
     (path := tmp_path / "t.csv").write_bytes(content)
     try:
-        assert len(read_pixels(path, None, [[0, 0], [1, 1]], []).values) >= 4
+        assert (
+            len(
+                read_pixels(
+                    open_film(path, None, (), []), Options(extent=[[0, 0], [1, 1]]), []
+                ).points
+            )
+            >= 4
+        )
     except InputError as error:
         assert "t.csv" in str(error)
 

@@ -7,11 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from matrixid.errors import InputError, suggest
+from matrixid.errors import Caution, InputError, suggest
 from matrixid.files.inputs import Inputs
-from matrixid.files.problem_file.data_files import DataFiles, Given
+from matrixid.files.problem_file.data_files import DataFiles, Given, read_options
 from matrixid.files.problem_file.document import Section
 from matrixid.files.readings.names import match
+from matrixid.files.readings.options import Options
+from matrixid.files.readings.series import read_series
+from matrixid.files.readings.times import check_span
 from matrixid.files.tables.table import MAX_NAMES
 from matrixid.problem import Well
 
@@ -35,10 +38,14 @@ class DataReader:
         self.elevation = elevation
         self.data, self.sections = document.table("data"), document.tables("experiment")
         self.dim, self.inputs, self.need_data = dim, inputs, need_data
-        self.files = DataFiles(self.data, dim, inputs, need_data)
+        self.transient = "storage" in document.table("equation")
+        self.symbols = {*document.get("parameters", {}), *["t"] * self.transient}
+        self.files = DataFiles(inputs, max(sum("data" in each for each in self.sections), 1))
         self.entries: dict[str, Entry] = {}
 
     def read(self) -> list[Entry]:
+        defaults = Options(self.dim, self.transient, self.need_data, self.symbols)
+        self.inputs.options[None] = read_options(self.data, defaults)
         self._declare()
         if "wells" in self.data:
             self._add_wells()
@@ -52,6 +59,7 @@ class DataReader:
         if self.need_data:
             for entry in entries:
                 self._require_readings(entry)
+                self._check_times(entry)
         return entries
 
     def _declare(self) -> None:
@@ -64,9 +72,12 @@ class DataReader:
                     f"{section.place('name')}: two experiments are named {name!r}. "
                     "Give each its own name."
                 )
-            self.entries[name] = Entry(name, k, [self._well(w) for w in section.tables("wells")])
+            options = read_options(section, self.inputs.options_of(None))
+            self.inputs.options |= {k: options, name: options}
+            wells = [self._well(well, k) for well in section.tables("wells")]
+            self.entries[name] = Entry(name, k, wells)
 
-    def _well(self, section: Section) -> Well:
+    def _well(self, section: Section, experiment: int) -> Well:
         at = section["at"]
         if self.dim == 2 and len(at) == 3 and isclose(at[2], self.elevation, rel_tol=1e-6):
             at = at[:2]
@@ -74,10 +85,24 @@ class DataReader:
             raise InputError(
                 f"{section.place('at')}: the mesh is {self.dim}D. Give {self.dim} coordinates."
             )
-        return Well(tuple(map(float, at)), float(section["rate"]))
+        given = {key: value for key, value in section.values.items() if key != "at"}
+        if isinstance(section["rate"], dict):
+            log = section.table("rate")
+            with section.blame("rate"):
+                given["rate"] = read_series(log["file"], log.get("column"), self.inputs, experiment)
+        periods = [key for key in ("start", "stop") if key in section]
+        if dated := [key for key in periods if not isinstance(section[key], int | float)]:
+            clock, cells = (
+                self.inputs.options_of(experiment).clock,
+                [str(section[k]) for k in dated],
+            )
+            times = clock.seconds(cells, lambda k: section.place(dated[k]), self.inputs.notes)
+            given |= dict(zip(dated, times, strict=True))
+        with section.blame():
+            return Well(at, **given)
 
     def _add_wells(self) -> None:
-        found, origin = self.files.wells(self.entries)
+        found, origin = self.files.wells(self.data, self.entries)
         declared = dict(self._adopt(found, list(self.entries), origin))
         for name, wells in found.items():
             known = match(name, declared) if name else next(iter(declared), "")
@@ -89,7 +114,9 @@ class DataReader:
             entry.wells += wells
 
     def _add_shared(self, waiting: list[str], own: Collection[str]) -> None:
-        found, is_image = self.files.readings(self.data, "file", list(self.entries))
+        alone = waiting[0] if len(waiting) == 1 else None
+        options = self.inputs.options_of(alone)
+        found, is_image = self.files.readings(self.data, "file", list(self.entries), options)
         if not found:
             return
         origin = Path(self.data["file"]).name
@@ -144,7 +171,8 @@ class DataReader:
         return section if section is not None and "data" in section else None
 
     def _add_own(self, entry: Entry, section: Section) -> None:
-        found, entry.is_image = self.files.readings(section, "data", list(self.entries))
+        options = self.inputs.options_of(entry.section)
+        found, entry.is_image = self.files.readings(section, "data", list(self.entries), options)
         name = match(entry.name, found)
         if name is None and len(found) == 1:
             (only,) = found
@@ -156,6 +184,17 @@ class DataReader:
                 f"{section.place('data')}: {section['data']} has no readings of {entry.name!r}. "
                 f"Name the experiment as the file does. {suggest(entry.name, found)}"
             )
+
+    def _check_times(self, entry: Entry) -> None:
+        if entry.readings is None or (times := getattr(entry.readings, "times", None)) is None:
+            return
+        origin, notes = entry.readings.origin, self.inputs.notes
+        begins = min((well.start for well in entry.wells), default=0.0)
+        check_span(times, max(begins, 0), origin, notes)
+        if times.min() < 0:
+            notes.append(f"{origin} has readings before t = 0. They show the initial state.")
+        for well in (well for well in entry.wells if well.stop <= 0):
+            notes.append(Caution(f"The well at {well.at} stops before t = 0. Check its times."))
 
     def _require_readings(self, entry: Entry) -> None:
         if entry.readings is not None and not np.isnan(entry.readings.values).all():

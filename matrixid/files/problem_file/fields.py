@@ -12,6 +12,7 @@ from matrixid.errors import InputError, suggest
 from matrixid.files.inputs import Inputs
 from matrixid.files.problem_file.document import Section
 from matrixid.files.problem_file.samples import Samples, read_samples
+from matrixid.files.readings.series import is_series, read_series
 from matrixid.meshing.domain import Domain
 from matrixid.parallel import on_root, total
 from matrixid.problem import Boundary, Equation, Formula, Group, Parameter, Series, Value, binding
@@ -136,7 +137,14 @@ class Fields:
     def _table(self, section: Section, key: str) -> Any:
         """A field's `Samples`, or a log's `Series`."""
         file, column = section["file"], section.get("column")
-        found = on_root(self.comm, lambda: read_samples(file, column, key, self.dim, self.inputs))
+        experiment = int(section.keys[1]) if section.keys[0] == "experiment" else None
+
+        def read() -> Samples | Series:
+            if is_series(file, self.inputs):
+                return read_series(file, column, self.inputs, experiment)
+            return read_samples(file, column, key, self.dim, self.inputs)
+
+        found = on_root(self.comm, read)
         if isinstance(found, Series):
             binding.check_use(key, found, {"t"}, self.transient)
         else:

@@ -11,14 +11,14 @@ import numpy as np
 from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
-from matrixid.errors import InputError, suggest
+from matrixid.errors import InputError
 from matrixid.files.inputs import Inputs
-from matrixid.files.readings.positions import Placed
+from matrixid.files.readings.positions import Placed, column_expression
 from matrixid.files.search import barycentric, kd_tree
-from matrixid.files.tables.headers import AXES, assign, candidates, named
-from matrixid.files.tables.table import Table, open_table
+from matrixid.files.tables.headers import AXES, assign
+from matrixid.files.tables.table import open_table
 from matrixid.parallel import total
-from matrixid.problem.expressions import Expression, parse
+from matrixid.problem.expressions import parse
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +110,10 @@ def read_samples(file: str, column: str | None, key: str, dim: int, inputs: Inpu
     path, sheet = inputs.locate(file)
     table = open_table(inputs.use(path), inputs.notes, sheet=sheet, role="")
     roles = assign(table.headers, AXES, {}, table.origin)
-    expression, places = _expression(table, roles, column, key != "where")
+    if column is None and key == "where":
+        expression, places = parse("1"), dict[str, int]()
+    else:
+        expression, places = column_expression(table, roles, column)
     placed = Placed.read(table, roles, places.values(), dim, inputs, quietly=True)
     arrays = {name: placed.columns.numbers[k] for name, k in places.items()}
     result = np.broadcast_to(expression(**arrays), placed.columns.lines.shape).astype(float)
@@ -134,28 +137,3 @@ def read_samples(file: str, column: str | None, key: str, dim: int, inputs: Inpu
             f"{table.origin} gives a {key}: each place takes the nearest of {kept.sum():,} rows."
         )
     return Samples(table.origin, placed.points(kept), result[kept], placed.columns.lines[kept])
-
-
-def _expression(
-    table: Table, roles: dict[str, int], column: str | None, values: bool
-) -> tuple[Expression, dict[str, int]]:
-    """What to compute, and the column of each of its variables."""
-    headers = table.headers
-    if column is None and not values:
-        return parse("1"), {}
-    rest = [k for k, each in enumerate(headers) if each.text and k not in roles.values()]
-    if column is None:
-        found = rest if len(rest) == 1 else candidates(headers, "u", {})
-        if len(found) != 1:
-            texts = [headers[k].text for k in rest]
-            raise InputError(
-                f'Say which column of {table.origin} to use, with column = "…". '
-                + suggest("", texts)
-            )
-        column = headers[found[0]].text
-    if len(found := named(headers, column)) == 1:
-        return Expression.variable(column), {column: found[0]}
-    names = {text: named(headers, text) for h in headers[:200] for text in (h.name, h.text) if text}
-    places = {text: ks[0] for text, ks in names.items() if len(ks) == 1} | roles
-    expression = parse(column, places)
-    return expression, {name: places[name] for name in expression.names}

@@ -11,8 +11,10 @@ from matrixid.errors import InputError, suggest
 from matrixid.files.inputs import Inputs
 from matrixid.files.meshes import read_simplices
 from matrixid.files.readings.names import match
-from matrixid.files.tables.headers import Header, candidates
+from matrixid.files.readings.options import Options
+from matrixid.files.tables.headers import Header, candidates, rivals_note
 from matrixid.meshing.simplices import Simplices
+from matrixid.missing import without_marks
 from matrixid.problem import Readings
 
 _IMAGES = (".vti", ".vtr")
@@ -34,9 +36,10 @@ class MeshArray:
 
 
 def mesh_arrays(
-    path: Path, names: Collection[str], columns: Mapping[str, str], dim: int, inputs: Inputs
+    path: Path, names: Collection[str], options: Options, inputs: Inputs
 ) -> dict[str, MeshArray | Readings]:
     """The array of each of `names` that has one; or else the array of u, under the name ""."""
+    columns, dim, notes = options.columns, options.dim, inputs.notes
     mesh = read_simplices(path)
     inputs.paths += mesh.files
     if mesh.points.shape[1] != dim:
@@ -53,25 +56,41 @@ def mesh_arrays(
         chosen = _unnamed(path.name, list(main), list(arrays), names, columns)
         if "" in chosen:
             inputs.notes.append(f"{path.name}: the array {chosen['']!r} was taken for u.")
+            rivals = [Header.read(key) for key in main if key != chosen[""] and "u" not in columns]
+            rivals = [each for each in rivals if not each.is_label]
+            notes += rivals_note(Header.read(chosen[""]), rivals, path.name)
     found: dict[str, MeshArray | Readings] = {}
     for name, key in chosen.items():
         origin = f"{path.name}, array {key!r}"
         if np.isinf(arrays[key]).any():
             raise InputError(f"{origin} has infinite values. Write NaN for a missing reading.")
+        data = mesh.point_data if key in at_points else mesh.cell_data
+        values = np.ma.array(arrays[key], mask=_hidden(data, key in at_points, columns))
+        values = without_marks(values, options.marks, origin=origin, notes=notes)
         if key not in at_points and dim == 2 and path.suffix.lower() in _IMAGES:
-            found[name] = _pixels(mesh, arrays[key], origin)
+            found[name] = _pixels(mesh, values, origin)
         else:
-            found[name] = MeshArray(
-                origin, mesh.points, mesh.cells, arrays[key], key not in at_points
-            )
+            found[name] = MeshArray(origin, mesh.points, mesh.cells, values, key not in at_points)
     return found
+
+
+def _hidden(arrays: Mapping[str, NDArray], at_points: bool, columns: Mapping[str, str]) -> NDArray:
+    """Where a mask says that there is no value, or VTK hides the place."""
+    names = [name for name, values in arrays.items() if values.size == len(values)]
+    flags = candidates(list(map(Header.read, names)), "valid", columns)
+    masks = [arrays[names[k]].ravel() == 0 for k in flags]
+    if "vtkGhostType" in names:
+        masks.append(arrays["vtkGhostType"].ravel().astype(int) & (2 if at_points else 32) > 0)
+    return np.any(masks, axis=0)
 
 
 def _scalars(arrays: Mapping[str, NDArray]) -> dict[str, NDArray]:
     return {
         name: values.ravel().astype(float)
         for name, values in arrays.items()
-        if values.size == len(values) and not name.startswith(("gmsh:", "vtk", "matrixid_"))
+        if values.size == len(values)
+        and not name.startswith(("gmsh:", "vtk", "matrixid_"))
+        and name.casefold() != "valid"
     }
 
 

@@ -1,20 +1,22 @@
 """What tables of readings, wells and fields share: positions, units, and rows by experiment."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import SupportsIndex
 
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid.errors import InputError
+from matrixid.errors import InputError, suggest
 from matrixid.files.inputs import Inputs
-from matrixid.files.tables.headers import AXES, LENGTHS, REFERENCES, ignored_note
+from matrixid.files.tables.headers import AXES, LENGTHS, REFERENCES, candidates, ignored_note, named
 from matrixid.files.tables.table import Columns, Table
+from matrixid.problem.expressions import Expression, parse
 
 
 @dataclass(frozen=True, eq=False)
 class Placed:
-    """The rows of a table, each with a position. `roles` gives each role's column."""
+    """A table's rows, with positions unless `dim` is 0. `roles` gives each role's column."""
 
     table: Table
     roles: Mapping[str, int]
@@ -29,19 +31,28 @@ class Placed:
         more: Collection[int],
         dim: int,
         inputs: Inputs,
+        words: Collection[str] = (),
         *,
         quietly: bool = False,
+        text: Collection[int] = (),
+        mixed: Mapping[int, Callable[[str], bool]] | None = None,
     ) -> "Placed":
-        """Read the roles' columns and `more`, and take note of the rest unless `quietly`."""
-        origin, headers = table.origin, table.headers
+        """Read the roles' columns and `more`, and take note of the rest unless `quietly`.
+
+        `words` mean "no value". `text` is kept as it stands, and so are the cells that pass their
+        column's test in `mixed`.
+        """
+        origin, headers, mixed = table.origin, table.headers, mixed or {}
         if dim == 3 and "z" not in roles:
             raise InputError(f"{origin} has no column z, but the mesh is 3D. Add it.")
-        for role in (*AXES, *REFERENCES):
+        for role in (*AXES, *REFERENCES, "radius"):
             if role in roles and (header := headers[roles[role]]).unit in LENGTHS:
                 inputs.meet_length(header.unit, f"{header.text!r} in {origin}")
-        numeric = {*(k for role, k in roles.items() if role != "experiment"), *more}
-        columns = table.read(sorted(numeric), roles.get("experiment"), inputs.notes)
-        used = {*roles.values(), *more}
+        dated = [k for role, k in roles.items() if role in ("t", "date") and table.is_dated(k)]
+        texts = dict.fromkeys([*dated, *text, *(k for r, k in roles.items() if r == "sensor")])
+        used, label = {*roles.values(), *more}, roles.get("experiment")
+        numeric = sorted(used - {*texts, label})
+        columns = table.read(numeric, label, inputs.notes, {**texts, **mixed}, words)
         ignored = [each for k, each in enumerate(headers) if k not in used and each.text]
         if ignored and not quietly:
             absent = {"experiment", "sigma", "baseline", "xref", "yref"} - {
@@ -52,11 +63,25 @@ class Placed:
         placed._check()
         return placed
 
+    def take(self, rows: NDArray | slice) -> "Placed":
+        return replace(self, columns=self.columns.take(rows))
+
+    def place(self, row: SupportsIndex) -> str:
+        return f"{self.table.origin}, line {self.columns.lines[row]}"
+
     def __getitem__(self, role: str) -> NDArray:
         return self.columns.numbers[self.roles[role]]
 
     def points(self, rows: NDArray | slice = slice(None), axes: Sequence[str] = AXES) -> NDArray:
         return np.column_stack([self[axis][rows] for axis in axes[: self.dim]])
+
+    def sensors(self) -> NDArray:
+        """For each row, a number that it shares with the same sensor's in the same experiment."""
+        keys = [self[axis] for axis in (*AXES[: self.dim], *REFERENCES) if axis in self.roles]
+        if "sensor" in self.roles:
+            keys.append(np.fromiter(map(hash, self.columns.texts[self.roles["sensor"]]), float))
+        codes = self.columns.codes if self.columns.names else np.zeros(len(self.columns.lines))
+        return row_keys(codes.astype(float), *keys)
 
     def by_experiment(self) -> Iterator[tuple[str, NDArray | slice]]:
         """Each experiment's name and rows. Without names, all rows come under ""."""
@@ -76,8 +101,7 @@ class Placed:
             row = bad.argmax()
             value = self.columns.numbers[k][row] if k in self.columns.numbers else ""
             raise InputError(
-                f"{self.table.origin}, line {self.columns.lines[row]}: "
-                f"{self.table.headers[k].text!r} {complaint.format(value)}"
+                f"{self.place(row)}: {self.table.headers[k].text!r} {complaint.format(value)}"
             )
 
     def _check(self) -> None:
@@ -108,8 +132,47 @@ def _without_blanks(columns: Columns) -> Columns:
     kept = np.zeros(len(columns.lines), dtype=bool)
     for values in columns.numbers.values():
         kept |= ~np.isnan(values)
-    if kept.all():
-        return columns
-    numbers = {k: values[kept] for k, values in columns.numbers.items()}
-    codes = columns.codes[kept] if columns.names else columns.codes
-    return Columns(numbers, columns.lines[kept], columns.names, codes)
+    return columns if kept.all() or not columns.numbers else columns.take(kept)
+
+
+def row_keys(*columns: NDArray) -> NDArray:
+    """A hash for each row of floats or hashes, which sorts far faster than the rows do."""
+    keys = np.zeros(len(columns[0]), np.uint64)
+    for column in columns:
+        keys ^= column if column.dtype == np.uint64 else (column + 0.0).view(np.uint64)
+        for _ in range(2):
+            keys ^= keys >> np.uint64(32)
+            keys *= np.uint64(0x9E3779B97F4A7C15)
+    return keys
+
+
+def no_column(table: Table, role: str, rest: Sequence[int], more: str = "") -> InputError:
+    texts = [table.headers[k].text for k in rest]
+    remedy = f'Rename one, or map it with columns = {{ {role} = "…" }} under [data]. '
+    return InputError(
+        f"{table.origin}, line {table.layout.line}: there is no column {role}{more}. "
+        + (remedy + suggest(role, texts) if texts else "Add it.")
+    )
+
+
+def column_expression(
+    table: Table, roles: Mapping[str, int], column: str | None
+) -> tuple[Expression, dict[str, int]]:
+    """What to compute from a table's columns, and the column of each of its variables."""
+    headers = table.headers
+    rest = [k for k, each in enumerate(headers) if each.text and k not in roles.values()]
+    if column is None:
+        found = rest if len(rest) == 1 else candidates(headers, "u", {})
+        if len(found) != 1:
+            texts = [headers[k].text for k in rest]
+            raise InputError(
+                f'Say which column of {table.origin} to use, with column = "…". '
+                + suggest("", texts)
+            )
+        column = headers[found[0]].text
+    if len(found := named(headers, column)) == 1:
+        return Expression.variable(column), {column: found[0]}
+    names = {text: named(headers, text) for h in headers[:200] for text in (h.name, h.text) if text}
+    places = {text: ks[0] for text, ks in names.items() if len(ks) == 1} | dict(roles)
+    expression = parse(column, places)
+    return expression, {name: places[name] for name in expression.names}

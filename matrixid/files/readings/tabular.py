@@ -1,186 +1,106 @@
-"""Readings and wells from tables, by the names of their experiments."""
+"""Readings from tables, by the names of their experiments."""
 
-import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid.errors import InputError, suggest
+from matrixid.errors import Caution
 from matrixid.files.inputs import Inputs
-from matrixid.files.readings.names import match
-from matrixid.files.readings.positions import Placed
-from matrixid.files.tables.headers import (
-    ALIASES,
-    AXES,
-    REFERENCES,
-    Header,
-    assign,
-    candidates,
-    check_mapping,
+from matrixid.files.readings.columns import (
+    check_references,
+    clean_values,
+    find_values,
+    wide_columns,
 )
+from matrixid.files.readings.names import match
+from matrixid.files.readings.options import Options
+from matrixid.files.readings.positions import Placed, no_column, row_keys
+from matrixid.files.readings.sensors import by_sensor
+from matrixid.files.readings.times import check_clock, time_roles, with_times
+from matrixid.files.tables.headers import AXES, REFERENCES, assign, candidates, check_mapping
 from matrixid.files.tables.table import Table
-from matrixid.problem import Readings, Well
+from matrixid.problem import Readings
 
-MAX_WELLS = 1_000_000
-#: What loggers and models write in place of a missing value.
-_PLACEHOLDERS = (-999, -999.9, -999.25, -999.99, -9999, 9999, -9999.9, -99999, 99999, 1e30, -1e30)
-#: Symbols that stand for u only where no other column could.
-_SYMBOLS = ("T", "h", "H", "V", "p", "phi", "φ")
+_WELL_ROLES = ("rate", "start", "stop", "radius", "resistance")
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
-_VALUES = ("u", "sigma", "baseline")
+#: So many steady readings in a row do not come again to the last digit by chance.
+_BLOCK = 4
 
 
 def table_readings(
-    table: Table,
-    names: Collection[str],
-    columns: Mapping[str, str],
-    dim: int,
-    inputs: Inputs,
-    *,
-    need_values: bool = True,
+    table: Table, names: Collection[str], options: Options, inputs: Inputs
 ) -> dict[str, Readings]:
     """Readings by experiment, from rows that name it or from one column for each of `names`."""
-    mapped = {role: name for role, name in columns.items() if role != "rate"}
-    check_mapping(table.headers, mapped, table.origin)
-    roles = assign(table.headers, (*AXES, *REFERENCES, "experiment"), columns, table.origin)
-    wide = {} if "experiment" in roles or "u" in columns else _wide_columns(table, roles, names)
-    if not wide:
-        wide = {"": _value_columns(table, roles, names, columns, need_values)}
-    more = {k for each in wide.values() for k in each.values()}
-    placed = Placed.read(table, roles, more, dim, inputs)
-    for each in wide.values():
-        _check_values(placed, each)
-    _check_references(placed)
-    _check_last_row(placed, names)
-    if "" in wide:
-        return {name: _readings(placed, wide[""], rows) for name, rows in placed.by_experiment()}
-    return {name: _readings(placed, each, slice(None)) for name, each in wide.items()}
-
-
-def table_wells(
-    table: Table, columns: Mapping[str, str], dim: int, inputs: Inputs
-) -> dict[str, list[Well]]:
-    roles = assign(table.headers, (*AXES, "experiment", "rate"), columns, table.origin)
-    rest = [k for k, h in enumerate(table.headers) if h.text and k not in roles.values()]
-    if "rate" not in roles and len(rest) == 1 and table.headers[rest[0]].name in ("Q", "q", "I"):
-        roles["rate"] = rest[0]
-    if "rate" not in roles:
-        raise _no_column(table, "rate", rest)
-    placed = Placed.read(table, roles, (), dim, inputs)
-    placed.refuse(np.isnan(placed["rate"]), roles["rate"], "is empty. Give every well's rate.")
-    if len(placed["rate"]) > MAX_WELLS:
-        raise InputError(f"{table.origin} has over {MAX_WELLS:,} wells. Give them as a source.")
-    return {
-        name: list(
-            map(Well, map(tuple, placed.points(rows).tolist()), placed["rate"][rows].tolist())
+    columns, headers, notes = options.columns, table.headers, inputs.notes
+    has_places = all(candidates(headers, axis, columns) for axis in "xy")
+    elsewhere = (*_WELL_ROLES, "sensor", *(() if has_places else AXES))
+    check_mapping(
+        headers, {r: name for r, name in columns.items() if r not in elsewhere}, table.origin
+    )
+    wanted = (*AXES, *REFERENCES, "experiment") if has_places else ("experiment",)
+    roles = assign(headers, wanted, columns, table.origin)
+    if options.transient and options.times is None:
+        roles |= _time_roles(table, roles, options)
+    if has_places:
+        wide = {} if "experiment" in roles or "u" in columns else wide_columns(table, roles, names)
+        wide = wide or {"": find_values(table, roles, names, options, notes)}
+        more = {k for each in wide.values() for k in each.values()}
+        flags = assign(headers, ["valid"], columns, table.origin)
+        roles |= {role: k for role, k in flags.items() if k not in more}
+        clocks = (
+            [] if options.transient else _unused_times(table, {*roles.values(), *more}, columns)
         )
+        text = [*clocks, *(k for role, k in roles.items() if role == "valid")]
+        placed = Placed.read(table, roles, more, options.dim, inputs, options.words, text=text)
+        for each in wide.values():
+            clean_values(placed, each, options, notes)
+        _check_steady(placed, clocks, notes)
+        _check_last_row(placed, names)
+        placed = with_times(placed, options, inputs)
+    else:
+        placed, found = by_sensor(table, roles, options, inputs)
+        wide = {"": found}
+    check_references(placed)
+    if "" not in wide:
+        return {name: _readings(placed, each, options, notes) for name, each in wide.items()}
+    return {
+        name: _readings(placed.take(rows), wide[""], options, notes)
         for name, rows in placed.by_experiment()
     }
 
 
-def _value_columns(
-    table: Table,
-    roles: Mapping[str, int],
-    names: Collection[str],
-    columns: Mapping[str, str],
-    need_values: bool,
-) -> dict[str, int]:
-    found = assign(table.headers, _VALUES, columns, table.origin)
-    used = {*roles.values(), *found.values()}
-    rest = [k for k, each in enumerate(table.headers) if each.text and k not in used]
-    if "u" not in found and len(rest) == 1 and table.headers[rest[0]].name in _SYMBOLS:
-        found["u"] = rest[0]
-    if "u" not in found and need_values:
-        wide = "" if "experiment" in roles or not names else ", nor one named after an experiment"
-        raise _no_column(table, "u", rest, wide)
+def _time_roles(table: Table, roles: Mapping[str, int], options: Options) -> dict[str, int]:
+    found = time_roles(table, options.columns, roles.values())
+    # Beside positions, a lone T is the temperature.
+    if "t" in found and table.headers[found["t"]].name == "T" and "t" not in options.columns:
+        rest = set(range(len(table.headers))) - {*roles.values(), found["t"]}
+        found = found if rest else {}
+    if not found and options.need_values:
+        rest = {k for k, each in enumerate(table.headers) if each.text} - {*roles.values()}
+        raise no_column(table, "t", sorted(rest), ", which a problem with a storage needs")
     return found
 
 
-def _wide_columns(
-    table: Table, roles: Mapping[str, int], names: Collection[str]
-) -> dict[str, dict[str, int]]:
-    """Each experiment's columns: 'a' or 'u_a' or 'a head', with 'sigma_a' and 'baseline_a'."""
-    found: dict[str, dict[str, int]] = {}
-    for k, header in enumerate(table.headers):
-        if k in roles.values() or not header.text:
-            continue
-        whole = [("u", header.text), ("u", header.name)]
-        for role, text in [*whole, *_affixed(header.text), *_affixed(header.name)]:
-            if (name := match(text, names)) is not None:
-                if (other := found.setdefault(name, {}).setdefault(role, k)) != k:
-                    raise InputError(
-                        f"{table.origin}: the columns {table.headers[other].text!r} and "
-                        f"{header.text!r} could each be {role} of {name!r}. Rename one."
-                    )
-                break
-    found = {name: each for name, each in found.items() if "u" in each}
-    if found:
-        taken = {k for each in found.values() for k in each.values()}
-        rest = [Header("", "") if k in taken else each for k, each in enumerate(table.headers)]
-        shared = assign(rest, ("sigma", "baseline"), {}, table.origin)
-        if len(found) == 1 and (usual := candidates(rest, "u", {})):
-            raise InputError(
-                f"{table.origin}: the columns {rest[usual[0]].text!r} and {next(iter(found))!r} "
-                'could each be u. Choose with columns = { u = "…" } under [data].'
+def _unused_times(table: Table, used: Collection[int], columns: Mapping[str, str]) -> list[int]:
+    found = [k for role in ("t", "date") for k in candidates(table.headers, role, columns)]
+    return [k for k in found if k not in used and table.headers[k].name != "T"]
+
+
+def _check_steady(placed: Placed, clocks: Collection[int], notes: list[str]) -> None:
+    for k in clocks:
+        cells, series = placed.columns.texts[k], placed.sensors()
+        order = np.argsort(series, kind="stable")
+        again = np.flatnonzero(np.diff(series[order]) == 0)
+        if len(differ := again[cells[order[again]] != cells[order[again + 1]]]):
+            notes.append(
+                Caution(
+                    f"{placed.place(order[differ + 1].min())}: one place has several times in "
+                    f"{placed.table.headers[k].text!r}, but all were fitted as one steady state. "
+                    "For a time series, give a storage under [equation]."
+                )
             )
-        if "baseline" in shared and len(found) > 1:
-            raise InputError(
-                f"{table.origin} has one baseline for {len(found)} experiments. "
-                f"Give each its own column, as in {f'baseline_{next(iter(found))}'!r}."
-            )
-        found = {name: shared | each for name, each in found.items()}
-    return found
-
-
-def _affixed(text: str) -> list[tuple[str, str]]:
-    """The role and the rest of a header that starts or ends with a role's name."""
-    first, last = re.fullmatch(r"(.+?)[_ :.]+(.+)", text), re.fullmatch(r"(.+)[_ :.]+(.+)", text)
-    splits = [first.groups(), last.groups()[::-1]] if first and last else []
-    return [
-        (role, rest)
-        for word, rest in splits
-        for role in _VALUES
-        if word.casefold() in (role, *ALIASES[role].split())
-    ]
-
-
-def _no_column(table: Table, role: str, rest: Sequence[int], more: str = "") -> InputError:
-    texts = [table.headers[k].text for k in rest]
-    remedy = f'Rename one, or map it with columns = {{ {role} = "…" }} under [data]. '
-    return InputError(
-        f"{table.origin}, line {table.layout.line}: there is no column {role}{more}. "
-        + (remedy + suggest(role, texts) if texts else "Add it.")
-    )
-
-
-def _check_values(placed: Placed, found: Mapping[str, int]) -> None:
-    if "u" not in found:
-        return
-    numbers, headers = placed.columns.numbers, placed.table.headers
-    u, own = numbers[found["u"]], headers[found["u"]]
-    for role, k in found.items():
-        unit = {"K": "°C"}.get(headers[k].unit, headers[k].unit) if role == "sigma" else None
-        differs = own.unit and headers[k].unit not in ("", own.unit) and unit != own.unit
-        if differs or (role == "sigma" and unit == "%" != own.unit):
-            raise InputError(
-                f"{placed.table.origin}: {headers[k].text!r} is in {headers[k].unit!r}. "
-                f"Units are not converted: give it in the unit of {own.text!r}."
-            )
-        if role == "sigma":
-            bad = (numbers[k] <= 0) & ~np.isnan(u)
-            placed.refuse(bad, k, "is {:g}. Give a positive sigma, or empty the cell.")
-        else:
-            complaint = "is {:g}, which looks like a mark for no reading. Empty such cells."
-            placed.refuse(_placeholders(numbers[k]), k, complaint)
-
-
-def _placeholders(values: NDArray) -> NDArray:
-    """Where a value is a usual mark for "no reading", and far from all the others."""
-    marked = np.isin(values, _PLACEHOLDERS)
-    if marked.any() and len(rest := values[~marked & ~np.isnan(values)]) > 2:
-        return marked & (abs(values - rest.mean()) > 3 * np.ptp(rest))
-    return np.zeros_like(marked)
+            return
 
 
 def _check_last_row(placed: Placed, names: Collection[str]) -> None:
@@ -192,33 +112,61 @@ def _check_last_row(placed: Placed, names: Collection[str]) -> None:
             placed.refuse(alone, placed.roles["experiment"], f"is {last!r}. Remove this summary.")
 
 
-def _check_references(placed: Placed) -> None:
-    axes = REFERENCES[: placed.dim]
-    if not any(axis in placed.roles for axis in axes):
-        return
-    if absent := [axis for axis in axes if axis not in placed.roles]:
-        raise InputError(f"{placed.table.origin} has reference points but no {absent[0]}. Add it.")
-    empty = np.isnan(placed.points(axes=axes))
-    for axis, column in zip(axes, empty.T, strict=True):
-        complaint = "is empty. Give all of the reference point, or none of it."
-        placed.refuse(column & ~empty.all(axis=1), placed.roles[axis], complaint)
-
-
-def _readings(placed: Placed, found: Mapping[str, int], rows: NDArray | slice) -> Readings:
-    values = {role: placed.columns.numbers[k][rows] for role, k in found.items()}
-    points = placed.points(rows)
-    u = values.get("u", np.full(len(points), np.nan))
-    reference = placed.points(rows, REFERENCES) if "x_ref" in placed.roles else None
+def _readings(
+    placed: Placed, found: Mapping[str, int], options: Options, notes: list[str]
+) -> Readings:
+    if "u" in found and options.need_values:
+        u = placed.columns.numbers[found["u"]]
+        if "t" in placed.roles:
+            empty = np.isnan(placed["t"]) & ~np.isnan(u)
+            placed.refuse(empty, placed.roles["t"], "is empty. Give every reading's time.")
+        placed = _without_copies(placed, u, notes)
+    if "t" in placed.roles:
+        if (untimed := np.isnan(placed["t"])).any():
+            placed = placed.take(~untimed)
+        check_clock(placed, options, notes)
+    values = {role: placed.columns.numbers[k] for role, k in found.items()}
+    points = placed.points()
+    reference = placed.points(axes=REFERENCES) if "x_ref" in placed.roles else None
     sigma = np.where(values["sigma"] > 0, values["sigma"], np.nan) if "sigma" in values else None
     return Readings(
         points,
-        u,
+        values.get("u", np.full(len(points), np.nan)),
+        times=placed["t"] if "t" in placed.roles else None,
         sigma=_unless_empty(sigma),
         reference=_unless_empty(reference),
         baseline=_unless_empty(values.get("baseline")),
         origin=placed.table.origin,
-        lines=placed.columns.lines[rows],
+        lines=placed.columns.lines,
     )
+
+
+def _without_copies(placed: Placed, u: NDArray, notes: list[str]) -> Placed:
+    """Count pasted rows once. A coarse instrument may give a steady value twice by itself."""
+    timed = "t" in placed.roles
+    places = row_keys(placed.sensors(), placed["t"]) if timed else placed.sensors()
+    keys, read = row_keys(places, u), np.flatnonzero(~np.isnan(u))
+    if np.diff(np.sort(keys[read])).all():
+        return placed
+    _, first, inverse = np.unique(keys[read], return_index=True, return_inverse=True)
+    copied = first[inverse] != np.arange(len(read))
+    repeats = len(read) - len(np.unique(places[read]))
+    if not timed and not _BLOCK <= copied.sum() == repeats:
+        follows = copied[1:] & copied[:-1] & (np.diff(first[inverse]) == 1)
+        starts = np.convolve(follows, np.ones(_BLOCK - 1))[_BLOCK - 2 :] == _BLOCK - 1
+        if not starts.any():
+            notes.append(
+                f"{placed.place(read[copied.argmax()])}: this and {copied.sum() - 1:,} more "
+                "reading(s) repeat an earlier one exactly. All were used."
+            )
+            return placed
+        copied = np.convolve(starts, np.ones(_BLOCK))[: len(read)] > 0
+    note = (
+        f"{placed.place(read[copied.argmax()])}: {copied.sum():,} reading(s) from here on are "
+        "copies of earlier ones to the last digit, and were counted once."
+    )
+    notes.append(note if timed else Caution(note))
+    return placed.take(np.delete(np.arange(len(u)), read[copied]))
 
 
 def _unless_empty(array: NDArray | None) -> NDArray | None:

@@ -23,7 +23,7 @@ def write_readings(problem: Problem, path: Path | str) -> None:
         parts += (comm.gather(columns) or []) if readings.spread and comm.size > 1 else [columns]
     with agreed(comm):
         if comm.rank == 0:
-            headers = ["experiment", *AXES, *REFERENCES, "u", "sigma", "baseline"]
+            headers = ["experiment", *AXES, *REFERENCES, "t", "u", "sigma", "baseline"]
             present = [header for header in headers if any(header in part for part in parts)]
             write_table(path, {header: _joined(parts, header) for header in present})
 
@@ -33,7 +33,7 @@ def _columns(name: str, readings: Readings, dim: int) -> dict[str, NDArray]:
     for axes, points in ((AXES, readings.points), (REFERENCES, readings.reference)):
         if points is not None:
             columns |= dict(zip(axes[:dim], points.T, strict=False))
-    optional = {"sigma": readings.sigma, "baseline": readings.baseline}
+    optional = {"t": readings.times, "sigma": readings.sigma, "baseline": readings.baseline}
     return columns | {header: each for header, each in optional.items() if each is not None}
 
 

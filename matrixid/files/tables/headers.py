@@ -5,12 +5,15 @@ import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import islice
 
-from matrixid.errors import InputError, suggest
+from matrixid.errors import Caution, InputError, suggest
 
 AXES = ("x", "y", "z")
 REFERENCES = ("x_ref", "y_ref", "z_ref")
-_AXIS_NAMES = "{0}coord {0}coordinate coord{0} {0}pos {0}position pos{0} position{0} points{1}"
+_AXIS_NAMES = (
+    "{0}coord {0}coordinate coord{0} {0}pos {0}position pos{0} position{0} {0}location points{1}"
+)
 #: The usual names for each role, in lower case and without spaces or punctuation.
 ALIASES = {
     "x": f"{_AXIS_NAMES.format('x', 0)} easting east",
@@ -21,7 +24,16 @@ ALIASES = {
     "experiment": "exp experimentname experimentid test",
     "sigma": "σ std sd stdev stddev standarddeviation uncertainty",
     "baseline": "",
+    "t": "time times timestamp datetime dateandtime date&time elapsed elapsedtime timeelapsed "
+    "seconds minutes hours days clock zeit uhrzeit zeitstempel datumzeit datumuhrzeit",
+    "date": "datum",
+    "sensor": "name sensorname sensorid id channel well piezometer",
+    "valid": "vtkvalidpointmask",
     "rate": "flowrate pumpingrate current power",
+    "start": "begin tstart starttime",
+    "stop": "end tstop tend stoptime endtime",
+    "radius": "rw wellradius",
+    "resistance": "",
 }
 _UNIT_NAMES = {
     "m": "meter meters metre metres M",
@@ -32,11 +44,25 @@ _UNIT_NAMES = {
     "nm": "",
     "ft": "feet foot FT",
     "in": "inch inches",
-    "°C": "C c degC degc °c ºC oC celsius Celsius",
 }
+_TIME_NAMES = {
+    "s": "S sec secs second seconds Seconds",
+    "ms": "msec",
+    "min": "Min MIN mins minute minutes Minutes",
+    "h": "H hr hrs hour hours Hours",
+    "d": "D day days Days",
+}
+LENGTHS, DURATIONS = set(_UNIT_NAMES), set(_TIME_NAMES)
+_UNIT_NAMES |= {**_TIME_NAMES, "°C": "C c degC degc °c ºC oC celsius Celsius"}
 _UNITS = {name: unit for unit, names in _UNIT_NAMES.items() for name in [unit, *names.split()]}
-LENGTHS = set(_UNIT_NAMES) - {"°C"}
-_SUFFIXES = {*_UNITS, "K", "k", "V", "v", "mV", "mv", "Pa", "kPa", "bar", "A", "mA", "W", "m3s"}
+_SUFFIXES = {name for name, unit in _UNITS.items() if unit not in DURATIONS}
+_SUFFIXES |= {"K", "k", "V", "v", "mV", "mv", "Pa", "kPa", "bar", "A", "mA", "W", "m3s"}
+_TIMED = {name for role in ("t", "start", "stop") for name in (role, *ALIASES[role].split())}
+_KNOWN = {name for role, names in ALIASES.items() if role != "u" for name in (role, *names.split())}
+_COUNTER = re.compile(
+    r"^(?:#|[ijkn]|unnamed.*|point|station|electrode|probe|row|record|zone|layer|run)$|^vtk"
+    r"|(?:^|[\W_])(?:no|nr|num|number|id|index|node|count|flag|quality)\b"
+)
 _BRACKETED = re.compile(r"(.+?)[\s_]*[\[({]([^\[\]{}]*)[\])}]")
 _TRAILING = re.compile(r"(.+?)(?:\s*/\s*|\s+in\s+|,\s*)(\S+)")
 
@@ -61,15 +87,23 @@ class Header:
     def read(cls, cell: str) -> "Header":
         """Split 'X [m]', 'x (m)', 'x / m', 'x in m' or 'x_m' into name and unit."""
         text = tidy(cell[:200])
-        if match := _BRACKETED.fullmatch(text) or _TRAILING.fullmatch(text):
+        bare = text.split(" @ ")[0]  # COMSOL appends the study's parameters
+        if match := _BRACKETED.fullmatch(bare) or _TRAILING.fullmatch(bare):
             return cls(text, match[1], standard_unit(match[2]))
-        if (match := re.fullmatch(r"(.+)[_ ](\S+)", text)) and match[2] in _SUFFIXES:
-            return cls(text, match[1], standard_unit(match[2]))
-        return cls(text, text)
+        if match := re.fullmatch(r"(.+)[_ ](\S+)", bare):
+            split = cls(text, match[1], standard_unit(match[2]))
+            if match[2] in _SUFFIXES or (split.unit in DURATIONS and split.key in _TIMED):
+                return split
+        return cls(text, bare)
 
     @property
     def key(self) -> str:
         return re.sub(r"[\s_.:\-'\"]", "", self.name.casefold())
+
+    @property
+    def is_label(self) -> bool:
+        """Whether the column only says which, when or how, and so cannot be the reading."""
+        return self.key in _KNOWN or bool(_COUNTER.search(self.name.casefold()))
 
 
 def named(headers: Sequence[Header], name: str) -> list[int]:
@@ -93,7 +127,11 @@ def candidates(headers: Sequence[Header], role: str, columns: Mapping[str, str])
     taken = {k for name in columns.values() if name for k in named(headers, name)}
     keys = {k: each.key for k, each in enumerate(headers) if k not in taken}
     own = [k for k, key in keys.items() if key == role.replace("_", "")]
-    return own or [k for k, key in keys.items() if key in ALIASES[role].split()]
+    usual = [k for k, key in keys.items() if key in ALIASES[role].split()]
+    if role == "t":  # T is a temperature, unless nothing else could be the time
+        timed = [k for k in own if headers[k].unit in ("", *DURATIONS)]
+        return [k for k in timed if headers[k].name == "t"] or usual or timed
+    return own or usual
 
 
 def assign(
@@ -125,11 +163,29 @@ def check_mapping(headers: Sequence[Header], columns: Mapping[str, str], origin:
             )
 
 
+def listed(names: Collection[str]) -> str:
+    return ", ".join(map(repr, islice(names, 12))) + ", …" * (len(names) > 12)
+
+
 def ignored_note(headers: Sequence[Header], absent: Collection[str], origin: str) -> str:
-    texts = ", ".join(repr(each.text) for each in headers[:12]) + ", …" * (len(headers) > 12)
+    """What was not read. It is a caution if a header may be one of the `absent` roles, misspelt."""
+    texts = listed([each.text for each in headers])
     hints = [
         f" If {each.text!r} means {role[0]}, rename it."
         for each in headers[:100]
         if (role := get_close_matches(each.key, absent, n=1, cutoff=0.75))
     ]
-    return f"{origin}: ignored the column{'s' * (len(headers) > 1)} {texts}.{''.join(hints)}"
+    note = f"{origin}: ignored the column{'s' * (len(headers) > 1)} {texts}.{''.join(hints)}"
+    return Caution(note) if hints else note
+
+
+def rivals_note(chosen: Header, rivals: Sequence[Header], origin: str) -> list[Caution]:
+    """Warn if a usual name made `chosen` the reading, while other quantities were measured too."""
+    if chosen.key == "u" or not rivals:
+        return []
+    return [
+        Caution(
+            f"{origin}: {chosen.text!r} was taken for u, not {listed([h.text for h in rivals])}. "
+            'Say which is meant, with columns = { u = "…" } under [data].'
+        )
+    ]

@@ -1,7 +1,7 @@
 """Turn cells into numbers, with one decimal mark for the whole table."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -34,6 +34,10 @@ _GROUPED = [
 ]
 _SPACED = re.compile(r"[+-]?[1-9]\d{0,2}(?:[\s'’]\d{3})+(?:[.,]\d*)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_DECLARED = re.compile(
+    r"(?im)(?:no[ _]?data(?:[ _]?value)?|(?:missing|fill|null)[ _]?value)s?"
+    r"[ \t:=,;\"]+([-+]?\d[\d.]*(?:e[-+]?\d+)?)[ \t,;\"]*$"
+)
 # Fortran writes 1.5D-03, and drops the letter from 1.5-103.
 _FORTRAN = re.compile(r"(?<=[\d.,])[dDqQ](?=[+-]?\d+$)|(?<=[.,]\d)(\d*)(?=[+-]\d{3}$)")
 
@@ -77,9 +81,13 @@ def _floats(cells: Sequence[str]) -> NDArray:
 
 @dataclass
 class Numbers:
-    """Converts the columns of one file, and remembers where it first met each decimal mark."""
+    """Converts the columns of one file, and remembers where it first met each decimal mark.
+
+    `words` are further texts that mean "no value".
+    """
 
     origin: str
+    words: Collection[str] = ()
     seen: dict[str, str] = field(default_factory=dict)
 
     def convert(self, cells: Sequence[str], lines: NDArray, header: str) -> NDArray:
@@ -110,13 +118,22 @@ class Numbers:
                     self._one(cell, line, "")
 
     def _one(self, cell: str, line: int, header: str) -> float:
+        if self.words and cell.strip().casefold() in self.words:
+            return np.nan
         try:
             value, mark = to_number(cell)
         except ValueError:
             raise InputError(
                 f"{self.origin}, line {line}: {cell.strip()[:40]!r} in column {header!r} is not a "
-                "number. Correct it, empty the cell, or start the line with # to skip it."
+                "number. Correct it, empty the cell, or start the line with # to skip it. If it "
+                'marks a gap, give it as missing = "…" under [data].'
             ) from None
         if mark not in self.seen:
             self.seen[mark] = f"{cell.strip()!r} (line {line})"
         return value
+
+
+def declared_marks(lines: Sequence[str]) -> list[float]:
+    """The marks for no value that a title declares, as in "NODATA_value -9999"."""
+    found = re.findall(_DECLARED, "\n".join(lines))
+    return [to_number(text)[0] for text in found if is_number(text)]

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matrixid.errors import InputError
+from matrixid.files.tables.dates import is_stamp
 from matrixid.files.tables.numbers import is_number
 
 MAX_LINE = 1_000_000
@@ -37,6 +38,15 @@ def split(lines: Iterable[str], delimiter: str, strict: bool = False) -> Iterato
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
+def join_stamps(cells: list[str], width: int) -> list[str]:
+    """Make one cell again of a date and its time that spaces have split, in a row too long."""
+    cells = list(cells)
+    for k in reversed(range(1, len(cells))):
+        if len(cells) > width and re.match(r"\d\d?:\d\d|[AaPp][Mm]$", cells[k]):
+            cells[k - 1 : k + 1] = [" ".join(cells[k - 1 : k + 1])]
+    return cells
+
+
 @dataclass
 class Rows:
     """The rows under a header, each brought to the header's width. Each needs `needed` cells."""
@@ -44,10 +54,9 @@ class Rows:
     origin: str
     width: int
     delimiter: str
-    header: Sequence[str] = ()
-    starts_with_name: bool = False
-    needed: int = 0
-    blank: list[int] = field(default_factory=list)
+    header: Sequence[str]
+    starts_with_name: bool
+    needed: int
     short: list[int] = field(default_factory=list)
     skipped: list[int] = field(default_factory=list)
     repeats: list[int] = field(default_factory=list)
@@ -71,8 +80,8 @@ class Rows:
         kept = []
         for line, cells in rows:
             if not "".join(cells).strip(" \t-=_`+:"):
-                self.blank += [line] * (len(cells) > 1 and not self.blank)
-            elif self._is_header(cells):
+                continue
+            if self._is_header(cells):
                 self.repeats.append(line)
             elif self._is_remark(cells) and len(self.footer) < MAX_FOOTER:
                 self.footer.append((line, cells))
@@ -99,12 +108,12 @@ class Rows:
         if delimiter == " ":
             lines = list(map(" ".join, map(str.split, lines)))
         text = "\n".join(["", *lines, ""])
-        oddities = '"#%/\x1a\ufeff'  # single characters are the quickest to look for
+        oddities = (*'"#%\x1a\ufeff', "//")
         if set(map(str.count, lines, repeat(delimiter))) != {self.width - 1}:
             return None
         if any(odd in text for odd in oddities) or re.search(r"\n[ \t;,|]*\n", text):
             return None
-        if self.header and f"\n{delimiter.join(self.header)}" in text:
+        if f"\n{delimiter.join(self.header)}" in text:
             return None
         cells = delimiter.join(lines).split(delimiter)
         return [cells[k :: self.width] for k in range(self.width)]
@@ -149,14 +158,14 @@ class Rows:
         self.skipped.append(line)
 
     def _is_header(self, cells: list[str]) -> bool:
-        first = self.header and cells[0].strip() == self.header[0]
-        return bool(first) and [cell.strip() for cell in cells[: self.width]] == self.header
+        first = cells[0].strip() == self.header[0]
+        return first and [cell.strip() for cell in cells[: self.width]] == self.header
 
     def _is_remark(self, cells: list[str]) -> bool:
         """Whether the row is a line of text, as a footer is."""
         if self.delimiter == " ":
-            return bool(self.header) and cells[0][:1].isalpha() and sum(map(is_number, cells)) < 2
-        return bool(self.header) and not "".join(cells[1:]).strip() and not is_number(cells[0])
+            return cells[0][:1].isalpha() and sum(map(is_number, cells)) < 2
+        return not ("".join(cells[1:]).strip() or is_number(cells[0]) or _is_logged(cells[0]))
 
     def _refuse_footer(self) -> None:
         """Text with rows under it may start another experiment, so it cannot be skipped."""
@@ -171,6 +180,8 @@ class Rows:
         return 0 if self.delimiter == "\t" else self.needed  # editors trim tabs from a line's end
 
     def _fit(self, line: int, cells: list[str]) -> list[str]:
+        if len(cells) > self.width and self.delimiter == " ":
+            cells = join_stamps(cells, self.width)
         if len(cells) == self.width:
             return cells
         if len(cells) > self.width:
@@ -190,6 +201,11 @@ class Rows:
             f"{self.origin}, line {line} has {len(cells)} cell(s), but the table has {self.width} "
             f"columns. {remedies.get(self.delimiter, 'Correct it, or start it with # to skip it.')}"
         )
+
+
+def _is_logged(cell: str) -> bool:
+    """Whether a lone cell is the time of a row in which every sensor has a gap."""
+    return cell.strip()[:1].isdigit() and is_stamp(cell)
 
 
 def read_line(stream: TextIO, origin: str) -> str:

@@ -1,6 +1,7 @@
-"""A table with columns x and y: its header first, then the columns that are asked for."""
+"""A table of places or of times: its header first, then the columns that are asked for."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -10,10 +11,11 @@ from numpy.typing import NDArray
 
 from matrixid.errors import InputError
 from matrixid.files.tables import workbooks
-from matrixid.files.tables.headers import Header, candidates, tidy
+from matrixid.files.tables.dates import is_stamp
+from matrixid.files.tables.headers import Header, candidates, listed, tidy
 from matrixid.files.tables.layout import MAX_PREAMBLE, Layout, no_header, sheet_layout, text_layout
 from matrixid.files.tables.limits import ROW_BYTES, check_rows, estimate_lines
-from matrixid.files.tables.numbers import Numbers
+from matrixid.files.tables.numbers import Numbers, declared_marks
 from matrixid.files.tables.rows import Block, Rows, is_comment, read_line
 from matrixid.files.tables.writing import unescape
 from matrixid.files.text import find_encoding
@@ -23,27 +25,53 @@ MAX_NAMES = 10_000
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """Numbers by column index, and for each row its line and its index into `names`."""
+    """Numbers and texts by column index, and each row's line and its index into `names`."""
 
     numbers: dict[int, NDArray]
     lines: NDArray
     names: list[str]
     codes: NDArray
+    texts: dict[int, NDArray]
+
+    def take(self, rows: NDArray | slice) -> "Columns":
+        numbers, texts = ({k: a[rows] for k, a in d.items()} for d in (self.numbers, self.texts))
+        codes = self.codes[rows] if self.names else self.codes
+        return Columns(numbers, self.lines[rows], self.names, codes, texts)
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    """`marks` are the numbers that its title declares to mean "no value"."""
+
     origin: str
     layout: Layout
     blocks: Callable[[Rows], Iterator[Block]]
+    marks: Sequence[float] = ()
 
     @property
     def headers(self) -> list[Header]:
         return self.layout.headers
 
-    def read(self, numeric: Collection[int], label: int | None, notes: list[str]) -> Columns:
-        """Read these columns as numbers, and the column `label` as names."""
-        layout, numbers = self.layout, Numbers(self.origin)
+    def is_dated(self, column: int) -> bool:
+        return is_stamp(self.layout.sample(column))
+
+    def is_clock(self, column: int) -> bool:
+        """Whether the column has clock times without dates."""
+        return bool(re.match(r"\d+:", self.layout.sample(column)))
+
+    def read(
+        self,
+        numeric: Collection[int],
+        label: int | None,
+        notes: list[str],
+        text: Mapping[int, Callable[[str], bool] | None],
+        words: Collection[str],
+    ) -> Columns:
+        """Read these columns as numbers, the column `label` as names, and `text` as it stands.
+
+        In a column of both numbers and text, the test in `text` says which cells are text.
+        """
+        layout, numbers = self.layout, Numbers(self.origin, words)
         if layout.stray:
             raise InputError(
                 f"{self.origin}, line {layout.stray} looks like a row, but stands above the "
@@ -52,15 +80,23 @@ class Table:
         width, needed = len(self.headers), max([*numeric, label or 0]) + 1
         rows = Rows(self.origin, width, layout.delimiter, layout.cells, label == 0, needed)
         parts: dict[int, list[NDArray]] = {k: [] for k in numeric}
+        texts: dict[int, list[str]] = {k: [] for k in text}
         lines, codes, count = [], [np.empty(0, np.int16)], 0
         names: dict[str, int] = {}
         for block_lines, cells in self.blocks(rows):
             count += len(block_lines)
             # What has been read no longer counts as free.
-            check_rows(count, self.origin, max(ROW_BYTES / 2, 40 * len(parts)))
+            check_rows(count, self.origin, max(ROW_BYTES / 2, 40 * len(parts)) + 300 * len(texts))
             lines.append(block_lines.astype(np.int32))
+            rest = list(cells)
+            for k, test in text.items():
+                if test is None:
+                    texts[k] += cells[k]
+                else:
+                    texts[k] += [cell.strip() if test(cell) else "" for cell in cells[k]]
+                    rest[k] = ["" if test(cell) else cell for cell in cells[k]]
             for k, part in parts.items():
-                part.append(numbers.convert(cells[k], block_lines, self.headers[k].text))
+                part.append(numbers.convert(rest[k], block_lines, self.headers[k].text))
             if label is not None:
                 codes.append(self._codes(cells[label], names))
         if not count:
@@ -68,7 +104,8 @@ class Table:
         numbers.check_marks(layout.delimiter)
         notes += rows.notes()
         joined = {k: np.concatenate(parts.pop(k)) for k in list(parts)}
-        return Columns(joined, np.concatenate(lines), list(names), np.concatenate(codes))
+        written = {k: np.array(column, dtype=object) for k, column in texts.items()}
+        return Columns(joined, np.concatenate(lines), list(names), np.concatenate(codes), written)
 
     def _codes(self, cells: Collection[str], names: dict[str, int]) -> NDArray:
         known = {
@@ -90,22 +127,26 @@ def open_table(
     columns: Mapping[str, str] | None = None,
     role: str = "u",
     names: Collection[str] = (),
+    timed: bool = False,
 ) -> Table:
-    """Find the header. `role` tells a workbook's sheets apart, and `names` the code pages."""
+    """Find the header. `role` tells a workbook's sheets apart, and `names` the code pages.
+
+    The header names x and y or, if `timed`, the time.
+    """
     columns = columns or {}
     if workbooks.is_workbook(path):
-        return _open_workbook(path, sheet, columns, role)
+        return _open_workbook(path, sheet, columns, role, timed, notes)
     check_rows(estimate_lines(path), path.name)
     encoding = find_encoding(path, notes, [*names, *columns.values()])
     start = first_lines(path, encoding)
     # Most headers come early, and trying every delimiter on many lines takes time.
-    layout = text_layout(start[:30], columns)
+    layout = text_layout(start[:30], columns, timed)
     if layout is None or layout.line > 10 or is_comment(start[layout.line - 1]):
-        layout = text_layout(start, columns)
+        layout = text_layout(start, columns, timed)
     if layout is None:
-        raise no_header(path.name, start)
-    skipped = layout.line
-    return Table(path.name, layout, lambda rows: text_blocks(path, encoding, skipped, rows))
+        raise no_header(path.name, start, timed)
+    skipped, marks = layout.line, declared_marks(start[: layout.line])
+    return Table(path.name, layout, lambda rows: _text_blocks(path, encoding, skipped, rows), marks)
 
 
 def first_lines(path: Path, encoding: str) -> list[str]:
@@ -118,14 +159,14 @@ def first_lines(path: Path, encoding: str) -> list[str]:
     return lines
 
 
-def text_blocks(path: Path, encoding: str, skipped: int, rows: Rows) -> Iterator[Block]:
+def _text_blocks(path: Path, encoding: str, skipped: int, rows: Rows) -> Iterator[Block]:
     with path.open(encoding=encoding) as stream:
         for _ in range(skipped):
             stream.readline()
         yield from rows.from_text(stream, skipped)
 
 
-def sheet_blocks(cells: list[list[str]], skipped: int, rows: Rows) -> Iterator[Block]:
+def _sheet_blocks(cells: list[list[str]], skipped: int, rows: Rows) -> Iterator[Block]:
     kept = []
     for line, row in enumerate(cells[skipped:], start=skipped + 1):
         if row and is_comment(row[0]):
@@ -135,26 +176,39 @@ def sheet_blocks(cells: list[list[str]], skipped: int, rows: Rows) -> Iterator[B
     return rows.from_cells(kept)
 
 
-def _open_workbook(path: Path, sheet: str | None, columns: Mapping[str, str], role: str) -> Table:
-    sheets = workbooks.read_sheets(path, sheet)
+def _open_workbook(
+    path: Path,
+    sheet: str | None,
+    columns: Mapping[str, str],
+    role: str,
+    timed: bool,
+    notes: list[str],
+) -> Table:
+    sheets = workbooks.read_sheets(path, sheet, notes)
     found = {
         name: layout
         for name, cells in sheets.items()
-        if (layout := sheet_layout(cells[: MAX_PREAMBLE + 20], columns))
+        if (layout := sheet_layout(cells[: MAX_PREAMBLE + 20], columns, timed))
     }
     if not found:
         first = next(filter(None, sheets.values()), [])
-        raise no_header(path.name, [" ".join(row) for row in first[:MAX_PREAMBLE]])
-    if role in ("u", "rate"):
-        rated = {name for name, each in found.items() if candidates(each.headers, "rate", columns)}
-        read = {name for name, each in found.items() if candidates(each.headers, "u", columns)}
-        suited = rated if role == "rate" else set(found) - (rated - read)
-        found = {name: each for name, each in found.items() if name in suited} or found
+        raise no_header(path.name, [" ".join(row) for row in first[:MAX_PREAMBLE]], timed)
+    found = {name: each for name, each in found.items() if _suits(each, role, columns)} or found
     (name, layout), *others = found.items()
     if others:
         raise InputError(
             f"{path.name} has tables on the sheets {name!r} and {others[0][0]!r}. "
             f"Name one, as in {f'{path.name}#{name}'!r}."
         )
+    if unread := [other for other, cells in sheets.items() if cells and other != name]:
+        notes.append(f"{path.name}: the sheet {name!r} was read, and not {listed(unread)}.")
     origin = f"{path.name}, sheet {name!r}" if len(sheets) > 1 else path.name
-    return Table(origin, layout, lambda rows: sheet_blocks(sheets[name], layout.line, rows))
+    return Table(origin, layout, lambda rows: _sheet_blocks(sheets[name], layout.line, rows))
+
+
+def _suits(layout: Layout, role: str, columns: Mapping[str, str]) -> bool:
+    """Whether a sheet may hold the readings, the wells or the sensors, as `role` asks."""
+    has = {each for each in ("u", "rate", "sensor") if candidates(layout.headers, each, columns)}
+    if role == "sensor":
+        return has == {"sensor"}
+    return "rate" in has if role == "rate" else role != "u" or "u" in has or "rate" not in has

@@ -4,10 +4,12 @@ import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 from matrixid.errors import InputError, suggest
+from matrixid.files.tables.headers import listed
 from matrixid.files.tables.limits import check_rows
 
 _CELL_BYTES = 150
@@ -24,7 +26,7 @@ def is_workbook(path: Path) -> bool:
     return start == b"PK\x03\x04"
 
 
-def read_sheets(path: Path, sheet: str | None) -> dict[str, list[list[str]]]:
+def read_sheets(path: Path, sheet: str | None, notes: list[str]) -> dict[str, list[list[str]]]:
     """The named sheet, or all visible ones. Row k is the sheet's row k + 1."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -35,6 +37,8 @@ def read_sheets(path: Path, sheet: str | None) -> dict[str, list[list[str]]]:
         names = [each.name for each in sheets if sheet or each.visible == SheetVisibleEnum.Visible]
         if sheet and sheet not in names:
             raise InputError(f"{path.name} has no sheet {sheet!r}. {suggest(sheet, names)}")
+        if hidden := [each.name for each in sheets if each.name not in names]:
+            notes.append(f"{path.name}: the hidden sheet(s) {listed(hidden)} were not read.")
         return {
             name: [
                 list(map(_text, row))
@@ -47,6 +51,9 @@ def read_sheets(path: Path, sheet: str | None) -> dict[str, list[list[str]]]:
 def _text(cell: Any) -> str:
     if isinstance(cell, float):
         return repr(cell).removesuffix(".0")
+    if isinstance(cell, timedelta):  # a duration, which str would give in days
+        minutes, seconds = divmod(cell.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     return str(cell)
 
 
