@@ -8,6 +8,7 @@ import meshio
 import numpy as np
 from dolfinx import mesh as meshing
 
+from matrixid.errors import Caution
 from matrixid.files.meshes import read_mesh
 
 HEXAHEDRON = [
@@ -44,6 +45,21 @@ def shuffled(points, blocks, seed=0):
 def write(path, points, blocks, options=None, **arrays):
     meshio.write(path, meshio.Mesh(points, blocks, **arrays), **(options or {}))
     return path
+
+
+def text(path, content):
+    path.write_text(content, encoding="utf-8")
+    return path
+
+
+def rows(table, delimiter=" ", start=None):
+    """A line for each row, numbered from `start`."""
+    table = [[*([] if start is None else [start + k]), *row] for k, row in enumerate(table)]
+    return "".join(delimiter.join(f"{x:.12g}" for x in row) + "\n" for row in table)
+
+
+def cautions(domain):
+    return " ".join(note for note in domain.notes if isinstance(note, Caution))
 
 
 def read(path, **options):

@@ -40,6 +40,8 @@ def _of_mesh(file: Path) -> dict[str, Any]:
 
     import numpy as np
 
+    from matrixid.errors import Caution
+    from matrixid.fem.conformity import conformity_warnings
     from matrixid.files.meshes import read_mesh
     from matrixid.parallel import total
 
@@ -48,6 +50,7 @@ def _of_mesh(file: Path) -> dict[str, Any]:
     cells = mesh.topology.index_map(dim)
     corners = mesh.geometry.x[mesh.geometry.dofmaps[0][: cells.size_local], :dim]
     volumes = abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / factorial(dim)
+    cautions = [note for note in domain.notes if isinstance(note, Caution)]
     return {
         "dimension": dim,
         "cells": cells.size_global,
@@ -55,8 +58,8 @@ def _of_mesh(file: Path) -> dict[str, Any]:
         "volume": total(mesh.comm, volumes.sum()),
         "groups": [group.name for group in domain.groups],
         "zones": [zone.name for zone in domain.zones],
-        "warnings": [],
-        "notes": domain.notes,
+        "warnings": [*conformity_warnings(mesh), *cautions],
+        "notes": [note for note in domain.notes if note not in cautions],
     }
 
 

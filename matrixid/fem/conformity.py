@@ -10,7 +10,6 @@ from itertools import chain, combinations
 import numpy as np
 from dolfinx.mesh import Mesh, entities_to_geometry, exterior_facet_indices
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from matrixid.parallel import on_root, total
 
@@ -20,8 +19,12 @@ TOUCHING = 1e-4
 _INSET = 0.03
 #: The rays' direction, along which no usual mesh is aligned.
 _OBLIQUE = np.array([0.5377, 0.6983, 0.4721])
-#: Facets whose crossings are found at once, which bounds the memory.
+#: Discs that are searched at once, which bounds the memory.
 _CHUNK = 2000
+#: Discs that may cover one facet. More cost more than they save.
+_MOST_DISCS = 100
+#: Widens the discs, so that rounding loses no point at a facet's corner.
+_MARGIN = 1.001
 #: The rounding of a sum of volumes, over the sum of their sizes.
 _ROUNDING = 1e-9
 
@@ -48,13 +51,13 @@ def _warnings(skin: NDArray, volume: float) -> list[str]:
     warnings = []
     if len(touching):
         warnings.append(
-            f"The mesh is not conforming: at {_place(touching)} cells touch without sharing their "
+            f"The mesh is not conforming: at {place(touching)} cells touch without sharing their "
             "vertices, as at a hanging node or between bodies that were meshed apart. The seam "
             f"acts as an insulating crack. {remedy}"
         )
     if len(overlapping):
         warnings.append(
-            f"The mesh is not conforming: at {_place(overlapping)} bodies overlap without sharing "
+            f"The mesh is not conforming: at {place(overlapping)} bodies overlap without sharing "
             f"their vertices. Nothing flows between them, and the overlap counts twice. {remedy}"
         )
     # By the divergence theorem the boundary encloses the cells' volume, unless some are folded.
@@ -113,19 +116,40 @@ def _normals(skin: NDArray) -> NDArray:
     return -np.sign(np.vecdot(normals, inward))[:, None] * normals
 
 
-def _crossings(points: NDArray, shadows: NDArray, own: NDArray) -> NDArray:
+def _crossings(points: NDArray, shadows: NDArray, own: NDArray) -> tuple[NDArray, NDArray]:
     """The pairs of a point and a segment or triangle that holds it, other than its own."""
-    tree, centres = KDTree(points, balanced_tree=False), shadows.mean(axis=1)
-    radii = np.linalg.norm(shadows - centres[:, None], axis=2).max(axis=1)
-    pairs = []
-    for start in range(0, len(shadows), _CHUNK):
+    from scipy.spatial import KDTree  # slow to import
+
+    tree, pairs = KDTree(points, balanced_tree=False), []
+    facets, centres, radii = _discs(shadows)
+    for start in range(0, len(facets), _CHUNK):
         chunk = slice(start, start + _CHUNK)
-        near = tree.query_ball_point(centres[chunk], radii[chunk], return_sorted=False)
+        near = tree.query_ball_point(centres[chunk], _MARGIN * radii[chunk], return_sorted=False)
         point = np.fromiter(chain.from_iterable(near), np.intp)
-        facet = start + np.repeat(np.arange(len(near)), [len(each) for each in near])
-        inside = _holds_origin(*(shadows[facet] - points[point, None]).T)
-        pairs.append(np.array([point, facet])[:, inside & (own[point] != facet)])
-    return np.hstack(pairs)
+        facet = np.repeat(facets[chunk], [len(each) for each in near])
+        inside = _holds_origin(*(shadows[facet] - points[point, None]).T) & (own[point] != facet)
+        pairs.append(point[inside] * len(shadows) + facet[inside])
+    found = np.sort(np.concatenate(pairs))
+    return np.divmod(found[np.diff(found, prepend=-1) > 0], len(shadows))
+
+
+def _discs(shadows: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    """The owners, centres and radii of discs that cover the segments or triangles.
+
+    A row of discs covers each, since one around a sliver would hold most of the boundary's points.
+    """
+    if shadows.shape[2] == 1:
+        return np.arange(len(shadows)), shadows.mean(axis=1), np.ptp(shadows[..., 0], axis=1) / 2
+    z = shadows @ [1, 1j]
+    longest = abs(np.roll(z, -1, axis=1) - z).argmax(axis=1)
+    a, b, c = np.take_along_axis(z, (longest[:, None] + [0, 1, 2]) % 3, axis=1).T
+    height = ((c - a) / (b - a)).imag  # over the longest edge
+    counts = (0.5 / abs(height).clip(0.5 / _MOST_DISCS, 0.5)).astype(int)
+    owners = np.repeat(np.arange(len(z)), counts)
+    along = (np.arange(len(owners)) - (counts.cumsum() - counts)[owners] + 0.5) / counts[owners]
+    centres = a[owners] + (b - a)[owners] * (along + 0.5j * height[owners])
+    radii = abs(b - a) * np.hypot(1 / counts, height) / 2
+    return owners, np.column_stack([centres.real, centres.imag]), radii[owners]
 
 
 def _holds_origin(x: NDArray, y: NDArray | None = None) -> NDArray:
@@ -137,6 +161,6 @@ def _holds_origin(x: NDArray, y: NDArray | None = None) -> NDArray:
     return crossed.sum(axis=0) % 2 == 1
 
 
-def _place(points: NDArray) -> str:
+def place(points: NDArray) -> str:
     """The lowest of the points, which is the same on any number of ranks."""
     return f"({', '.join(f'{x:.9g}' for x in points[np.lexsort(points.T)[0]])})"

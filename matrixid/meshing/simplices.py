@@ -28,3 +28,4 @@ class Simplices:
     notes: list[str] = field(default_factory=list)
     elevation: float = 0.0
     files: list[Path] = field(default_factory=list)
+    zonings: list[list[str]] = field(default_factory=list)

@@ -11,6 +11,7 @@ from scipy.spatial import Delaunay
 from scipy.spatial.transform import Rotation
 from support import run_python
 
+from matrixid import Experiment, Readings, Well, unbounded_mesh
 from matrixid.fem.conformity import conformity_warnings
 
 
@@ -66,6 +67,11 @@ CASES = {
     "block": ("", lambda d: block(d, 5)),
     "scattered": ("", scattered),
     "thin layer": ("", lambda d: block(d, 4, 0, [1e4, 0.1, 1e4])),
+    "slivers": ("", lambda d: block(d, 4, 0, [1, 300, 1])),
+    "slivers meet": (
+        "touch",
+        lambda d: together(*(block(d, n, [n, 0, 0], [1, 300, 1]) for n in (2, 3))),
+    ),
     "gap": ("", lambda d: together(block(d, 3), block(d, 4, [1.0001, 0, 0]))),
     "slit": ("", lambda d: slit(d, 1e-3)),
     "island in a hole": ("", lambda d: together(hollow(d), block(d, 2, 0.34, 0.32))),
@@ -91,6 +97,14 @@ def check(name, dim, scale=1.0, origin=0.0, angle=0.0, comm=MPI.COMM_SELF):
 def test_in_any_unit_place_and_direction(name, dim):
     for scale, origin, angle in [(1, 0, 0), (1e-6, 0, 0.3), (10, 5412345.678, 1.1)]:
         check(name, dim, scale, origin, angle)
+
+
+@pytest.mark.parametrize(("kind", "dim"), [("plane", 2), ("half-space", 3)])
+def test_a_strongly_graded_mesh_far_from_the_origin_is_sound(kind, dim):
+    well = Well((5412345.0, 512345.0, -3.0)[:dim], 1.0)
+    readings = Readings(np.array([well.at]) - 2.0, [1.0])
+    mesh = unbounded_mesh(kind, [Experiment(wells=[well], readings=readings)], reach=1e6)
+    assert conformity_warnings(mesh) == []
 
 
 def test_on_three_ranks():

@@ -2,29 +2,27 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import combinations
-from math import factorial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from matrixid.errors import InputError
+from matrixid.fem.conformity import TOUCHING, contacts, longest_edges, place, thickness
 from matrixid.files.meshes.elements import SHAPES, Elements
 from matrixid.files.meshes.splitting import signed_volumes
 from matrixid.meshing.rows import label_rows
 
 THINNEST = 1e-9  # a cell's height over its longest edge
-TOUCHING = 1e-4  # a gap over the thickness of the cells beside it
 FLAT = 1e-6  # the range of z over the mesh's width
 
 
 @contextmanager
-def naming(place: object) -> Iterator[None]:
+def naming(file: object) -> Iterator[None]:
     """Put the file's name before the message of an input error."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from error.__cause__
+        raise InputError(f"{file}: {error}") from error.__cause__
 
 
 def check_arrays(elements: Elements, dim: int) -> None:
@@ -82,35 +80,29 @@ def flat_elevation(points: NDArray) -> float:
     )
 
 
-def checked_thickness(corners: NDArray) -> NDArray:
-    """About the least height of each cell, which must be more than rounding."""
-    dim = corners.shape[2]
-    longest = _longest_edges(corners)
-    scale = np.where(longest > 0, longest, 1) ** (dim - 1) / factorial(dim)
-    thickness = abs(signed_volumes(corners)) / scale
+def check_volumes(corners: NDArray) -> None:
     rounding = 4 * np.finfo(float).eps * abs(corners[:, 0]).max(axis=1)
-    if (flat := thickness <= THINNEST * longest + rounding).any():
+    if (flat := thickness(corners) <= THINNEST * longest_edges(corners) + rounding).any():
         raise InputError(
-            f"It has degenerate cells, with zero {'area' if dim == 2 else 'volume'}: "
-            f"{flat.sum():,}, the first at {_place(corners[flat][0].mean(axis=0))}. "
+            f"It has degenerate cells, with zero {'area' if corners.shape[2] == 2 else 'volume'}: "
+            f"{flat.sum():,}, one at {place(corners[flat].mean(axis=1))}. "
             "Remove them or mesh the body again."
         )
-    return thickness
 
 
 def check_mesh(points: NDArray, cells: NDArray) -> None:
-    """Check that the cells have volume, do not overlap, and are joined wherever they touch."""
+    """Check that the cells have volume, are not folded, and are joined wherever they touch."""
     cells = np.sort(cells, axis=1)
-    corners = points[cells]
-    thickness = checked_thickness(corners)
+    check_volumes(corners := points[cells])
     facets, sides = sided_facets(cells, corners)
     outer, overlapping = sort_facets(facets, sides)
     if len(overlapping):
         raise InputError(
-            f"Its cells overlap or are folded over, at {len(overlapping):,} facets, the first at "
-            f"{_place(points[facets[overlapping[0]]].mean(axis=0))}. Mesh the body again."
+            f"Its cells overlap or are folded over, at {len(overlapping):,} facets, one at "
+            f"{place(points[facets[overlapping]].mean(axis=1))}. Mesh the body again."
         )
-    check_seams(facets[outer], points[facets[outer]], thickness[outer % len(cells)])
+    skin = np.column_stack([facets[outer], cells.T.ravel()[outer]])
+    check_seams(skin, points[skin])
 
 
 def sided_facets(cells: NDArray, corners: NDArray) -> tuple[NDArray, NDArray]:
@@ -129,46 +121,26 @@ def sort_facets(facets: NDArray, sides: NDArray) -> tuple[NDArray, NDArray]:
     return first[counts == 1], first[overlapping]
 
 
-def check_seams(facets: NDArray, corners: NDArray, thickness: NDArray) -> None:
+def check_seams(skin: NDArray, corners: NDArray) -> None:
     """Refuse parts that touch but are not joined: the seam would act as an insulating crack.
 
     Args:
-        facets: The vertex numbers of the whole boundary's facets, and `corners` their places.
-        thickness: That of each facet's cell.
+        skin: The vertices of each boundary facet, then its cell's last; `corners` their places.
     """
     from scipy.spatial import KDTree
 
-    _, first, vertex = np.unique(facets, return_index=True, return_inverse=True)
-    points = corners.reshape(-1, corners.shape[2])[first]
+    _, first, vertex = np.unique(skin[:, :-1], return_index=True, return_inverse=True)
+    points = corners[:, :-1].reshape(-1, corners.shape[2])[first]
     reach = np.full(len(points), np.inf)
-    np.minimum.at(reach, vertex.reshape(facets.shape), TOUCHING * thickness[:, None])
+    np.minimum.at(reach, vertex.reshape(len(skin), -1), TOUCHING * thickness(corners)[:, None])
     if (twins := KDTree(points).query(points, k=2)[0][:, 1] <= reach).any():
         raise InputError(
-            f"It has {twins.sum():,} unmerged duplicate vertices, the first at "
-            f"{_place(points[twins][0])}, so the cells there are not connected. Merge them: "
+            f"It has {twins.sum():,} unmerged duplicate vertices, one at {place(points[twins])}, "
+            "so the cells there are not connected. Merge them: "
             '"Coherence Mesh" in gmsh, or "Clean to Grid" in ParaView.'
         )
-    centres = corners.mean(axis=1)
-    edges = corners[:, 1:] - corners[:, :1]
-    inverses = np.linalg.pinv(edges)
-    for other in KDTree(centres).query(centres, k=min(6, len(centres)))[1].T:
-        offset = centres - corners[other, 0]
-        weights = np.einsum("ni,nij->nj", offset, inverses[other])
-        gap = np.linalg.norm(offset - np.einsum("nj,nji->ni", weights, edges[other]), axis=1)
-        within = (weights > -TOUCHING).all(axis=1) & (weights.sum(axis=1) < 1 + TOUCHING)
-        close = gap <= TOUCHING * np.minimum(thickness, thickness[other])
-        if (touching := within & close & (other != np.arange(len(other)))).any():
-            raise InputError(
-                f"It is not conforming: at {_place(centres[touching][0])} cells touch without "
-                "sharing a whole facet, as at a hanging node. Mesh the parts together "
-                '("BooleanFragments" in gmsh).'
-            )
-
-
-def _longest_edges(corners: NDArray) -> NDArray:
-    pairs = combinations(range(corners.shape[1]), 2)
-    return np.max([np.linalg.norm(corners[:, i] - corners[:, j], axis=1) for i, j in pairs], axis=0)
-
-
-def _place(point: NDArray) -> str:
-    return f"({', '.join(f'{x:.9g}' for x in point)})"
+    if len(touching := contacts(corners)[0]):
+        raise InputError(
+            f"It is not conforming: at {place(touching)} cells touch without sharing a whole "
+            'facet, as at a hanging node. Mesh the parts together ("BooleanFragments" in gmsh).'
+        )

@@ -1,6 +1,6 @@
 """What a mesh file holds, before it is cut into simplices. Every format's reader fills this in."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from matrixid.errors import InputError
 from matrixid.files.meshes.labels import group_name, group_numbers
 from matrixid.meshing.rows import find_numbers, positions_by_value
+
+NAMES_SHOWN = 20  # in one message
 
 
 class Shape(NamedTuple):
@@ -52,7 +54,10 @@ class ElementSet(NamedTuple):
 
 @dataclass(eq=False)
 class Elements:
-    """Points, and elements of any shape and dimension. `cell_data` has a row per element."""
+    """Points, and elements of any shape and dimension. `cell_data` has a row per element.
+
+    `zonings` lists the sets that may be the default zones, best choice first, where a format knows.
+    """
 
     points: NDArray
     blocks: list[Block] = field(default_factory=list)
@@ -61,6 +66,7 @@ class Elements:
     cell_data: dict[str, NDArray] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     companions: list[Path] = field(default_factory=list)
+    zonings: list[list[str]] = field(default_factory=list)
     count: int = 0
 
     def add(self, shape: str, nodes: NDArray) -> NDArray:
@@ -110,6 +116,28 @@ def positions(numbers: NDArray, wanted: NDArray, kind: str = "node") -> NDArray:
             "Export the whole mesh again."
         )
     return found
+
+
+def check_numbers(numbers: NDArray, points: NDArray) -> None:
+    """Refuse a node's number that stands for two places, as where two files were joined."""
+    order = np.argsort(numbers)
+    again = np.flatnonzero(np.diff(numbers[order]) == 0)
+    if (moved := (points[order[again]] != points[order[again + 1]]).any(axis=1)).any():
+        raise InputError(
+            f"It defines node {numbers[order[again[moved][0]]] % 2**32} more than once, at "
+            "different places. Give each node its own number."
+        )
+
+
+def left_out(what: str, names: Iterable[str]) -> list[str]:
+    """A note that names what a reader passed over, if it did."""
+    return [f"These {what} were left out: {text}."] if (text := listed(names)) else []
+
+
+def listed(names: Iterable[str]) -> str:
+    distinct = list(dict.fromkeys(names))
+    rest = f" and {len(distinct) - NAMES_SHOWN:,} more" if distinct[NAMES_SHOWN:] else ""
+    return ", ".join(map(repr, distinct[:NAMES_SHOWN])) + rest
 
 
 def decode(text: bytes) -> str:

@@ -2,11 +2,18 @@
 
 import re
 
+from mpi4py import MPI
+
 import numpy as np
 from numpy.typing import NDArray
 
 MOST_GROUPS = 1000  # from one array
-LABEL = re.compile(r"(?i)(^|[\W_])(mat|material|zone|region|physical|subdomain)s?_?(ids?)?$")
+LABEL = re.compile(
+    r"(?:^|[\W_]|(?<=[a-z])(?=[A-Z]))"
+    r"(?i:(mat|material|zone|region|physical|(sub)?domain|marker|tag|label)s?_?(ids?)?)$"
+)
+#: A solver's division of its work, which gives groups but says nothing of the material.
+PROCESS = re.compile(r"(?i)(^|[\W_])(proc(ess(or)?)?|(mpi)?rank|cpu|owner)_?(id)? \d+$")
 BOOKKEEPING = re.compile(r"(?i)^vtk|geometrical|partition|global|original|pedigree|^rank$")
 
 
@@ -21,6 +28,14 @@ def group_numbers(values: NDArray) -> list[int]:
         return []
     distinct = np.unique(values[np.isfinite(values)])
     return [] if len(distinct) > MOST_GROUPS or (distinct % 1).any() else list(map(int, distinct))
+
+
+def shared_numbers(comm: MPI.Comm, values: NDArray) -> list[int]:
+    """The same of an array that is spread over the ranks. Collective."""
+    if values.ndim > 1:
+        return []
+    own = np.unique(values[np.isfinite(values)])[: MOST_GROUPS + 1]
+    return group_numbers(np.concatenate(comm.allgather(own)))
 
 
 def group_name(array: str, number: int) -> str:

@@ -9,7 +9,7 @@ from mpi4py import MPI
 from matrixid.files.meshes.checks import check_mesh, naming
 from matrixid.files.meshes.formats import SUFFIXES, check_file, read_elements
 from matrixid.files.meshes.simplices import to_simplices
-from matrixid.files.meshes.zones import choose_zones
+from matrixid.files.meshes.zones import choose_zones, default_zones
 from matrixid.meshing.distribution import distribute
 from matrixid.meshing.domain import Domain
 from matrixid.meshing.limits import check_cells, pooled_memory
@@ -30,8 +30,8 @@ def read_mesh(
     with naming(path):
         with agreed(comm):
             check_file(path)
-        domain = None
-        if comm.size > 1 and SUFFIXES[path.suffix.lower()] == "xdmf":
+        domain = whole = None
+        if comm.size > 1 and SUFFIXES.get(path.suffix.lower()) == "xdmf":
             from matrixid.files.meshes.sliced import read_sliced  # imports h5py
 
             domain = read_sliced(path, comm, memory)
@@ -39,7 +39,11 @@ def read_mesh(
             with agreed(comm):
                 whole = _checked(path, memory) if comm.rank == 0 else None
             domain = distribute(whole, comm)
-        return replace(domain, zones=choose_zones(domain, zones), files=[path, *domain.files])
+        if zones is None:
+            chosen, notes = default_zones(domain, comm.bcast(whole.zonings if whole else []))
+        else:
+            chosen, notes = choose_zones(domain, zones), []
+    return replace(domain, zones=chosen, notes=[*domain.notes, *notes], files=[path, *domain.files])
 
 
 def read_simplices(path: str | Path) -> Simplices:

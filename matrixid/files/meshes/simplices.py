@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from matrixid.files.meshes import splitting
 from matrixid.files.meshes.checks import check_arrays, flat_elevation
-from matrixid.files.meshes.elements import SHAPES, Elements, ElementSet, labelled_sets
+from matrixid.files.meshes.elements import SHAPES, Elements, ElementSet, labelled_sets, left_out
 from matrixid.files.meshes.labels import LABEL, is_label
 from matrixid.meshing.rows import label_rows
 from matrixid.meshing.simplices import Selection, Simplices
@@ -35,8 +35,9 @@ def to_simplices(elements: Elements) -> Simplices:
 
     used = np.bincount(listed.ravel(), minlength=len(points)) > 0
     renumbered = np.where(used, np.cumsum(used) - 1, -1)
-    groups = []
+    groups, empty = [], []
     for name, members, number in _all_sets(elements):
+        empty += [name] * (not len(members))
         for d, (rows, owners) in sorted(pieces.items(), reverse=True):
             if len(inside := _pieces_of(members, owners)):
                 found = np.unique(cell_of[inside]) if d == dim else renumbered[rows[inside]]
@@ -47,9 +48,13 @@ def to_simplices(elements: Elements) -> Simplices:
         {name: values[used] for name, values in point_data.items()},
         {name: values[parents[kept]] for name, values in elements.cell_data.items()},
         groups,
-        list(_notes(elements, dim, cells=len(kept), repeats=len(listed) - len(kept))),
+        [
+            *_notes(elements, dim, len(kept), len(listed) - len(kept)),
+            *left_out("empty groups", empty),
+        ],
         elevation,
         elements.companions,
+        elements.zonings,
     )
 
 

@@ -39,6 +39,7 @@ class Slices:
     body: Patch
     tags: list[Patch]
     companions: list[Path]
+    notes: list[str]
 
 
 def read_sliced(path: Path, comm: MPI.Comm, memory: float) -> Domain | None:
@@ -67,7 +68,7 @@ def read_sliced(path: Path, comm: MPI.Comm, memory: float) -> Domain | None:
             cell_data[name] = np.full(len(own), np.nan)
             cell_data[name][entities] = values
     groups = [group for each in (*tagged, *found) for group in _groups(comm, *each)]
-    return Domain(mesh, groups, (), [], elevation, cell_data, slices.companions)
+    return Domain(mesh, groups, (), slices.notes, elevation, cell_data, slices.companions)
 
 
 def _slices(path: Path, comm: MPI.Comm, memory: float) -> Slices | None:
@@ -93,7 +94,7 @@ def _slices(path: Path, comm: MPI.Comm, memory: float) -> Slices | None:
             arrays = {name: columns(share(array)) for name, array in patch.arrays.items()}
             shares.append(Patch(patch.shape, share(patch.nodes).astype(np.int64), arrays))
             checks.check_indices(shares[-1].nodes, len(layout.points))
-        return Slices(share(layout.points), shares[0], shares[1:], layout.companions)
+        return Slices(share(layout.points), shares[0], shares[1:], layout.companions, layout.notes)
 
 
 def _checked(comm: MPI.Comm, points: NDArray, cells: NDArray) -> float | None:
@@ -112,15 +113,16 @@ def _checked(comm: MPI.Comm, points: NDArray, cells: NDArray) -> float | None:
             elevation = checks.flat_elevation(np.concatenate(comm.allgather(extremes)))
         corners = corners[..., :dim].astype(float)
         with agreed(comm):
-            thickness = np.tile(checks.checked_thickness(corners), dim + 1)
+            checks.check_volumes(corners)
         facets, sides = checks.sided_facets(cells, corners)
         judges = facets[:, 0] % comm.size  # all copies of a facet meet on one rank
-        facets, sides, thickness = (send_rows(comm, a, judges) for a in (facets, sides, thickness))
+        facets, sides, last = (send_rows(comm, a, judges) for a in (facets, sides, cells.T.ravel()))
         outer, overlapping = checks.sort_facets(facets, sides)
         if largest(comm, len(overlapping)):
             return None
-        places = _fetch(comm, points, facets[outer].ravel())[:, :dim].astype(float)
-        boundary = comm.gather((facets[outer], places.reshape(-1, dim, dim), thickness[outer]))
+        skin = np.column_stack([facets[outer], last[outer]])
+        places = _fetch(comm, points, skin.ravel())[:, :dim].astype(float)
+        boundary = comm.gather((skin, places.reshape(-1, dim + 1, dim)))
         with agreed(comm):
             if boundary is not None:
                 checks.check_seams(*map(np.concatenate, zip(*boundary, strict=True)))
@@ -150,10 +152,7 @@ def _tagged(mesh: Mesh, patches: list[Patch]) -> Iterator[tuple[str, int, NDArra
 
 
 def _groups(comm: MPI.Comm, name: str, dim: int, entities: NDArray, values: NDArray) -> list[Group]:
-    if values.ndim > 1:
-        return []
-    own = np.unique(values[np.isfinite(values)])[: labels.MOST_GROUPS + 1]
-    numbers = labels.group_numbers(np.concatenate(comm.allgather(own)))
+    numbers = labels.shared_numbers(comm, values)
     members = positions_by_value(values) if numbers else {}
     return [
         Group(

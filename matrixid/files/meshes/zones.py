@@ -6,7 +6,9 @@ import numpy as np
 from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
-from matrixid.errors import InputError, suggest
+from matrixid.errors import Caution, InputError, suggest
+from matrixid.files.meshes.elements import listed
+from matrixid.files.meshes.labels import BOOKKEEPING, PROCESS, shared_numbers
 from matrixid.meshing.domain import Domain
 from matrixid.meshing.rows import positions_by_value
 from matrixid.parallel import largest, total
@@ -16,12 +18,41 @@ MOST_ZONES = 100_000
 REST = "ungrouped"
 
 
-def choose_zones(domain: Domain, zones: str | Sequence[str] | None) -> list[Group]:
-    """Zones from a cell array, from the named cell groups, or by default from all cell groups."""
+def default_zones(domain: Domain, zonings: list[list[str]]) -> tuple[list[Group], list[str]]:
+    """The zones that the groups of cells settle, with a note on any choice or on their lack.
+
+    Args:
+        zonings: Names of the groups to try, in turn. Default: all but a solver's processes.
+    """
+    mesh = domain.mesh
+    zones: list[Group] = []
+    groups = [group for group in domain.groups if group.dim == mesh.topology.dim]
+    for names in map(set, zonings or [[g.name for g in groups if not PROCESS.search(g.name)]]):
+        if not zones and (tried := [group for group in groups if group.name in names]):
+            zones = _partition(mesh, _finest(mesh, tried))
+    taken = [zone.name for zone in zones]
+    arrays = [
+        name
+        for name, values in domain.cell_data.items()
+        if not BOOKKEEPING.search(name) and len(shared_numbers(mesh.comm, values)) > 1
+    ]
+    remedy = "To choose, set zones under [mesh]."
+    if not zones:
+        offered = listed(arrays or (group.name for group in groups))
+        return [], [f"No zones were taken from {offered}. {remedy}"] if offered else []
+    note = f"The zones are {listed(taken)}, not "
+    used = {name.rpartition(" ")[0] for name in taken}
+    labels = {group.name.rpartition(" ")[0] for group in groups if not PROCESS.search(group.name)}
+    if rivals := listed(name for name in arrays if name in labels - used):
+        return zones, [Caution(f"{note}the values of {rivals}. {remedy}")]
+    others = listed(group.name for group in groups if group not in zones)
+    return zones, [f"{note}{others}. {remedy}"] if others and len(zones) > 1 else []
+
+
+def choose_zones(domain: Domain, zones: str | Sequence[str]) -> list[Group]:
+    """Zones from a cell array, or from the named groups of cells."""
     mesh = domain.mesh
     groups = [group for group in domain.groups if group.dim == mesh.topology.dim]
-    if zones is None:
-        return _partition(mesh, _finest(mesh, groups)) if groups else []
     if isinstance(zones, str):
         if zones in ("gmsh:physical", "physical") and zones not in domain.cell_data and groups:
             return _named(mesh, groups)
@@ -44,7 +75,7 @@ def choose_zones(domain: Domain, zones: str | Sequence[str] | None) -> list[Grou
 def _named(mesh: Mesh, groups: Sequence[Group]) -> list[Group]:
     if zones := _partition(mesh, groups):
         return zones
-    names = ", ".join(repr(group.name) for group in groups[:20])
+    names = listed(group.name for group in groups)
     raise InputError(f"The zones {names} overlap. List groups that share no cell.")
 
 

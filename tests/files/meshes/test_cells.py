@@ -1,5 +1,7 @@
 """Cells of every kind become conforming simplices, and faulty meshes are explained."""
 
+import json
+
 import numpy as np
 import pytest
 from mesh_support import (
@@ -17,6 +19,8 @@ from mesh_support import (
 from pytest import approx
 
 from matrixid import InputError
+from matrixid.cli.check import check
+from matrixid.errors import Caution
 from matrixid.files.meshes import read_simplices
 
 #: Each as micrometres given in metres, and in UTM coordinates.
@@ -148,6 +152,39 @@ def test_zones_come_from_an_array_or_from_groups(vtu):
         zones(["rock 7", "layer 1"])
 
 
+def test_the_default_zones_and_what_is_said_of_them(vtu):
+    points, quads = grid(2)
+    halves, each = [[1, 1, 2, 2]], [[0, 1, 2, 3]]
+
+    def found(**arrays):
+        domain = read(vtu(points, [("quad", quads)], cell_data=arrays))
+        return [zone.name for zone in domain.zones], domain.notes[-1]
+
+    for name in ("processor_id", "proc", "MPI_rank"):
+        assert found(ObjectId=halves, **{name: each})[0] == ["ObjectId 1", "ObjectId 2"]
+    for name in ("Marker", "_Marker", "cellTags", "region"):
+        assert found(**{name: np.array(halves, float)})[0] == [f"{name} 1", f"{name} 2"]
+    zones, note = found(rock=halves, piece=each)
+    assert (len(zones), type(note), "'rock'" in note) == (4, Caution, True)
+    zones, note = found(facies=np.array(halves, float))
+    assert (zones, "'facies'" in note) == ([], True)
+
+
+def test_check_warns_of_overlapping_bodies_and_of_guesses(vtu, capsys):
+    points, quads = grid(2)
+    both = np.vstack([points, points + np.array([0.63, 0.21, 0])]), [("quad", [*quads, *quads + 9])]
+    check(vtu(*both, cell_data={"a": [np.arange(8) // 4], "b": [np.arange(8) // 2]}), as_json=True)
+    facts = json.loads(capsys.readouterr().out)
+    assert ["bodies overlap" in facts["warnings"][0], "'a'" in facts["warnings"][1]] == [True] * 2
+    assert len(facts["notes"]) == 1
+
+
+def small_on_large():
+    points, cells = triangles()
+    small = points / 20 + [1, 0.05, 0]
+    return np.vstack([points, small]), [("triangle", [*cells, *cells + 9])]
+
+
 def degenerate():
     points, cells = triangles()
     return points, [("triangle", [*cells, [0, 1, 2]])]
@@ -196,6 +233,7 @@ def moved(vertex):
         (unmerged(), "unmerged duplicate vertices"),
         (nearly_unmerged(), "unmerged duplicate vertices"),
         (hanging(), "hanging node"),
+        (small_on_large(), "touch without sharing"),
         (bent(lambda x: 0.01 * x**2), "curved surface"),
         (bent(lambda x: x), "tilted"),
         (moved([1.2, 0.4, 0]), "overlap"),

@@ -7,7 +7,19 @@ import meshio
 import netCDF4
 import numpy as np
 import pytest
-from mesh_support import centres, corners, grid, measure, measures, read, triangles, write
+from mesh_support import (
+    cautions,
+    centres,
+    corners,
+    grid,
+    measure,
+    measures,
+    read,
+    rows,
+    text,
+    triangles,
+    write,
+)
 from pytest import approx
 
 from matrixid import InputError
@@ -109,11 +121,6 @@ NT
 """
 
 
-def text(path, content):
-    path.write_text(content, encoding="utf-8")
-    return path
-
-
 @pytest.mark.parametrize("ending", ["\n", "\r\n"])
 def test_partly_tagged_gmsh_with_a_cell_in_two_groups(tmp_path, ending):
     domain = read(text(tmp_path / "m.msh", GMSH_4.replace("\n", ending)))
@@ -124,11 +131,13 @@ def test_partly_tagged_gmsh_with_a_cell_in_two_groups(tmp_path, ending):
     assert measures(domain, domain.zones) == {"steel": 0.5, "ungrouped": 0.5}
     by_surface = read(tmp_path / "m.msh", zones="gmsh:geometrical")
     assert measures(by_surface, by_surface.zones) == {"1": 0.5, "2": 0.5}
+    with pytest.raises(ValueError):  # which is why gmsh has its own reader
+        meshio.gmsh.read(text(tmp_path / "m.msh", GMSH_4.replace("4000000000", "40")))
 
 
 def test_gmsh_2_lists_a_cell_once_for_each_group(tmp_path):
-    rows = "4\n1 1 2 5 1 1 2\n2 2 2 7 1 1 2 3\n3 2 2 8 1 1 2 3\n4 2 2 8 1 1 3 4"
-    domain = read(text(tmp_path / "m.msh", GMSH_2.format(rows)))
+    listed = "4\n1 1 2 5 1 1 2\n2 2 2 7 1 1 2 3\n3 2 2 8 1 1 2 3\n4 2 2 8 1 1 3 4"
+    domain = read(text(tmp_path / "m.msh", GMSH_2.format(listed)))
     assert measure(domain.mesh) == approx(1)
     assert measures(domain) == {"rim": 1, "7": 0.5, "8": 1}
 
@@ -146,6 +155,88 @@ def test_gmsh_2_saved_with_all_elements_says_where_its_groups_went(tmp_path):
     assert "'rim' have no elements" in domain.notes[0]
 
 
+def gmsh_square(first=1, shift=0, heading="Nodes", extra=lambda x, y: []):
+    points, cells = triangles()
+    nodes = rows([[x + shift, y, z, *extra(x, y)] for x, y, z in points], start=first)
+    elements = rows([[2, 2, first, 1, *cell] for cell in cells + first], start=first)
+    return f"${heading}\n9\n{nodes}$End{heading}\n$Elements\n8\n{elements}$EndElements\n"
+
+
+HEADER = "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n"
+
+
+def test_gmsh_sections_may_repeat(tmp_path):
+    names = "".join(f'$PhysicalNames\n1\n2 {k} "p{k}"\n$EndPhysicalNames\n' for k in (1, 10))
+    domain = read(text(tmp_path / "m.msh", HEADER + names + gmsh_square() + gmsh_square(10, 2)))
+    assert measures(domain) == {"p1": 1, "p10": 1}
+    with pytest.raises(InputError, match="node 1 more than once"):
+        read(text(tmp_path / "m.msh", HEADER + gmsh_square() + HEADER + gmsh_square(1, 2)))
+
+
+def test_gmsh_parametric_nodes_and_other_sections(tmp_path):
+    def entity(*x):
+        free = [each for each in x if 0 < each < 1]
+        return [len(free), 1, *free]
+
+    more = "$Periodic\n1\n1 1 2\n0\n$EndPeriodic\n$Mine\nwords\n$EndMine\n"
+    content = HEADER + gmsh_square(heading="ParametricNodes", extra=entity) + more
+    domain = read(text(tmp_path / "m.msh", content))
+    assert measures(domain) == {"1": 1}
+    assert "'$Periodic', '$Mine'" in domain.notes[-1]
+
+
+@pytest.mark.parametrize("binary", [False, True])
+def test_gmsh_4_0(tmp_path, binary):
+    points, cells = triangles()
+    meshio.gmsh.write(tmp_path / "m.msh", meshio.Mesh(points, [("triangle", cells)]), "4.0", binary)
+    assert measure(read(tmp_path / "m.msh").mesh) == approx(1)
+
+
+def test_gmsh_4_0_has_its_groups(tmp_path):
+    content = (
+        "$MeshFormat\n4 0 8\n$EndMeshFormat\n"
+        "$Entities\n1 0 1 0\n1 0 0 0 0 0 0 0\n5 0 0 0 1 1 0 1 7 0\n$EndEntities\n"
+        "$Nodes\n1 3\n5 2 0 3\n1 0 0 0\n2 1 0 0\n3 0 1 0\n$EndNodes\n"
+        "$Elements\n1 1\n5 2 2 1\n1 1 2 3\n$EndElements\n"
+    )
+    assert measures(read(text(tmp_path / "m.msh", content))) == {"7": 0.5}
+
+
+@pytest.mark.parametrize("gap", [" ", "\n", "\r\n # a count\r\n"])
+@pytest.mark.parametrize("end", ["End", ""])
+def test_medit_keeps_every_digit_and_passes_over_other_sections(tmp_path, gap, end):
+    points, cells = triangles()
+    points = 10.4 * points + [512345.67, 5412345.89, 0]
+    content = (
+        f'MeshVersionFormatted 1\nDimension{gap}2\nIdentifier\n"Triangles 3"\n'
+        f"Vertices{gap}9\n{rows(points)}EdgesP2{gap}1\n1 2 1 4\nRequiredEdges{gap}1\n1\n"
+        f"Triangles{gap}8\n{rows(np.column_stack([cells + 1, [2] * 8]))}Tetrahedra 0\n"
+        f"TrianglesP2Ordering 1\n2 0 0\n{end}"
+    )
+    domain = read(text(tmp_path / "m.mesh", content))
+    assert measures(domain) == approx({"ref 4": 5.2, "ref 2": 10.4**2}, rel=1e-8)
+    assert "'RequiredEdges'" in domain.notes[0]
+    assert ("End" in cautions(domain)) == (not end)
+
+
+def test_vtk_chains_are_whole_and_text_arrays_are_named(tmp_path):
+    content = (
+        "# vtk DataFile Version 3.0\n\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS 4 double\n"
+        "0 0 0 1 0 0 0 1 0 1 1 0\nCELLS 2 9\n4 0 1 2 3\n3 0 1 3\nCELL_TYPES 2\n6 4\n"
+        "CELL_DATA 2\nFIELD f 2\ntag 1 2 int\n1 2\nrock 1 2 string\nsand\nclay\n"
+    )
+    domain = read(text(tmp_path / "m.vtk", content))
+    assert measures(domain) == {"tag 1": 1, "tag 2": 2}
+    assert "'rock'" in domain.notes[0]
+
+
+def test_xdmf_names_the_arrays_that_it_leaves_out(tmp_path):
+    points, cells = triangles()
+    path = write(tmp_path / "m.xdmf", points, [("triangle", cells)])
+    text(path, path.read_text().replace("</Grid>", '<Attribute Name="q" Center="Edge"/></Grid>'))
+    assert read(path).notes == ["These arrays were left out: 'q'."]
+
+
 def test_abaqus_assembly_with_sets_and_surfaces(tmp_path):
     text(tmp_path / "model.inp", ABAQUS)
     domain = read(text(tmp_path / "m.inp", "*INCLUDE, INPUT=model.inp\n"))
@@ -154,6 +245,8 @@ def test_abaqus_assembly_with_sets_and_surfaces(tmp_path):
     assert centres(domain, "Base").tolist() == [[0.5, 0]]
     assert [zone.name for zone in domain.zones] == ["Lower", "Upper"]
     assert [file.name for file in domain.files] == ["m.inp", "model.inp"]
+    with pytest.raises((ValueError, meshio.ReadError)):
+        meshio.abaqus.read(tmp_path / "m.inp")
 
 
 def exodus(path):
@@ -216,6 +309,8 @@ def test_xdmf_of_dolfinx_with_tags_and_functions(tmp_path, cell, encoding):
     assert centres(domain, "cells 3")[:, 0].max() < 0.25
     whole = read_simplices(tmp_path / "m.xdmf")
     assert whole.point_data["u"] == approx(2 * whole.points[:, 0])
+    with pytest.raises(meshio.ReadError):
+        meshio.xdmf.read(tmp_path / "m.xdmf")
 
 
 def test_a_vtk_image_is_a_mesh(tmp_path):
@@ -235,6 +330,7 @@ WRITERS = {
     "binary41.msh": {"file_format": "gmsh"},
     "hdf.xdmf": {},
     "xml.xdmf": {"data_format": "XML"},
+    "binary.xdmf": {"data_format": "Binary"},
     "m.med": {},
     "m.exo": {},
     "m.mesh": {},
@@ -334,6 +430,26 @@ LOST_HDF = """<Xdmf><Domain><Grid><Geometry><DataItem Format="HDF">gone.h5:/x</D
 def test_a_wrong_file_is_explained(tmp_path, name, content, cause):
     with pytest.raises(InputError, match=f"{name}: .*{cause}"):
         read(text(tmp_path / name, content))
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("m.msh", '(0 "Grid:")\n(2 2)\n(10 (0 1 4 0))\n', "Fluent"),
+        ("m.msh", "$NOD\n1\n1 0 0 0\n$ENDNOD\n", "gmsh 1"),
+        ("m.msh", GMSH_4.replace("4.1 0", "3 0"), "format 3"),
+        ("m.mesh", "MFEM mesh v1.0\ndimension\n2\n", "MFEM"),
+        ("m.inp", "3 1 0 0 0\n1 0 0 0\n2 1 0 0\n3 0 1 0\n1 1 tri 1 2 3\n", "AVS"),
+        ("m.inp", "*Parameter\nw = 1\n*Node\n1, <w>, 0\n", "PARAMETER"),
+        ("m.inp", "*Material, name=steel\n", "NODE"),
+        ("m.xdmf", LOST_HDF.replace('Format="HDF"', 'ItemType="HyperSlab"'), "not supported"),
+        ("m.xml", "<notes/>", "another format"),
+    ],
+)
+def test_a_sound_file_of_another_kind_is_not_called_damaged(tmp_path, name, content, cause):
+    with pytest.raises(InputError, match=f"{name}: .*{cause}") as refusal:
+        read(text(tmp_path / name, content))
+    assert "damaged" not in str(refusal.value)
 
 
 def test_a_missing_file_is_explained(tmp_path):

@@ -9,6 +9,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from matrixid import Boundary, Coefficient, Experiment, Group, Problem
+from matrixid.errors import Caution
+from matrixid.fem.conformity import conformity_warnings
 from matrixid.forward.simulation import simulate
 from matrixid.inverse.identification import identify
 
@@ -39,6 +41,8 @@ def test_volume_and_groups(shared, name):
     domain = read(shared / "data/meshes" / name)
     assert measure(domain.mesh) == approx(volume, rel=1e-8)
     assert sorted(group.name for group in domain.groups) == sorted(groups)
+    assert conformity_warnings(domain.mesh) == []
+    assert not any(isinstance(note, Caution) for note in domain.notes)
     for group in domain.groups:
         if group.dim == domain.mesh.topology.dim - 1:
             assert np.isin(group.entities, outer_facets(domain.mesh)).all(), group.name

@@ -1,33 +1,49 @@
-"""One reader for each family of mesh files. Each is imported only when it is needed."""
+"""The readers of mesh files, each imported only when it is needed.
+
+A format has its own reader only where meshio misreads it, as tests/files/meshes/test_meshio.py
+shows.
+"""
 
 import os
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
 
 from matrixid.errors import InputError
 from matrixid.files.meshes.elements import Elements
 from matrixid.meshing.limits import check_bytes
 
-#: Each reader's module, with the format's name and its files' endings.
-READERS = {
-    "vtk": ("VTK", ".vtu .vtk .pvtu .vti .vtr .vts .vtp"),
-    "gmsh": ("gmsh", ".msh"),
-    "xdmf": ("XDMF", ".xdmf .xmf"),
-    "abaqus": ("Abaqus", ".inp"),
-    "exodus": ("Exodus", ".exo .e .ex2 .g .gen"),
-    "med": ("MED", ".med"),
-    "medit": ("Medit", ".mesh"),
+
+class Format(NamedTuple):
+    """`signature` is found near the start of its files, and `others` use the same endings."""
+
+    name: str
+    endings: str
+    signature: bytes
+    others: str = ""
+
+
+#: By the reader's module.
+FORMATS = {
+    "vtk": Format("VTK", ".vtu .vtk .pvtu .vti .vtr .vts .vtp", rb"(?i)# vtk|<VTKFile"),
+    "gmsh": Format("gmsh", ".msh", rb"\$MeshFormat", ", such as Fluent's or gmsh 1"),
+    "xdmf": Format("XDMF", ".xdmf .xmf", rb"<Xdmf"),
+    "abaqus": Format("Abaqus", ".inp", rb"(?m)^\W*\*", ", such as AVS UCD"),
+    "exodus": Format("Exodus", ".exo .e .ex2 .g .gen", rb"^CDF|^\x89HDF"),
+    "med": Format("MED", ".med", rb"^\x89HDF"),
+    "medit": Format("Medit", ".mesh", rb"MeshVersionFormatted", ", such as MFEM's"),
 }
-SUFFIXES = {suffix: module for module, (_, ends) in READERS.items() for suffix in ends.split()}
+SUFFIXES = {suffix: module for module, each in FORMATS.items() for suffix in each.endings.split()}
 
 
 def read_elements(path: Path) -> Elements:
     check_file(path)
     check_bytes(path.stat().st_size)
-    reader = import_module(f"{__name__}.{SUFFIXES[path.suffix.lower()]}")
+    reader = import_module(f"{__name__}.{SUFFIXES.get(path.suffix.lower(), 'others')}")
     with explaining(path):
         return reader.read(path)
 
@@ -36,11 +52,6 @@ def check_file(path: Path) -> None:
     if not path.is_file():
         cause = "It is not a file" if path.exists() else "There is no such file"
         raise InputError(f"{cause}. Check the mesh's path.")
-    if path.suffix.lower() not in SUFFIXES:
-        raise InputError(
-            f"The ending {path.suffix!r} is not that of a known mesh format. "
-            f"Export the mesh as one of {', '.join(SUFFIXES)}."
-        )
     if not path.stat().st_size:
         raise InputError("The file is empty. Export the mesh again.")
     if not os.access(path, os.R_OK):
@@ -56,9 +67,27 @@ def explaining(path: Path) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        detail = " ".join(str(error).split())[:160].rstrip(".") or type(error).__name__
-        detail = f"{detail} is missing" if isinstance(error, KeyError) else detail
-        raise InputError(
-            f"It cannot be read as a mesh in {READERS[SUFFIXES[path.suffix.lower()]][0]} format "
-            f"({detail}). The file is truncated, damaged or of another format. Export it again."
-        ) from error
+        raise InputError(_explanation(path, error)) from error
+
+
+def _explanation(path: Path, error: Exception) -> str:
+    """Only a file of a known format, whose contents disagree with it, is called damaged."""
+    detail = " ".join(str(error).split())[:160].rstrip(".") or type(error).__name__
+    detail = f"{detail} is missing" if isinstance(error, KeyError) else detail
+    remedy = "Export the mesh again, as gmsh 4.1, VTU or XDMF."
+    if known := FORMATS.get(SUFFIXES.get(path.suffix.lower(), "")):
+        with path.open("rb") as file:
+            if not re.search(known.signature, file.read(2**16)):
+                return (
+                    f"It is not a mesh in {known.name} format, but in another format"
+                    f"{known.others}, which is not read under this ending. {remedy}"
+                )
+        if not isinstance(error, KeyError | NotImplementedError):
+            return (
+                f"It cannot be read as a mesh in {known.name} format ({detail}). "
+                "The file is truncated or damaged. Export it again."
+            )
+    return (
+        f"It cannot be read as a mesh ({detail}). It is incomplete, of another format, "
+        f"or uses a part of its format that is not supported. {remedy}"
+    )

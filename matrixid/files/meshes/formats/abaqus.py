@@ -1,20 +1,38 @@
 """Abaqus input files: parts and their instances, element sets, node sets and surfaces."""
 
 import re
-from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid.errors import InputError
-from matrixid.files.meshes.elements import Elements, ElementSet, positions
-from matrixid.files.meshes.formats.abaqus_cards import SIDES, Card, cards, element_type, moved
+from matrixid.errors import Caution
+from matrixid.files.meshes.elements import (
+    Elements,
+    ElementSet,
+    check_numbers,
+    left_out,
+    listed,
+    positions,
+)
+from matrixid.files.meshes.formats.abaqus_cards import (
+    SIDES,
+    Card,
+    cards,
+    element_type,
+    generated,
+    moved,
+)
+from matrixid.files.meshes.formats.abaqus_sets import NODE, SPAN, Sets, joined
 
 #: Keywords that make or move nodes and elements. To pass over them would give another body.
-GENERATING = {"NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY"}
-SPAN = 2**32  # each instance numbers its nodes and elements for itself, within its own span
+GENERATING = {"NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT"}
+#: Keywords that join nodes which the mesh leaves apart.
+JOINING = {"TIE", "EQUATION", "MPC", "CONTACT PAIR", "EMBEDDED ELEMENT"}
+#: The name that a mesher gives to the elements behind one side of a surface.
+BY_SIDE = re.compile(r"(?i)_[SE][1-6]$")
 
 
 @dataclass
@@ -23,76 +41,75 @@ class Model:
 
     nodes: list[tuple[NDArray, NDArray]] = field(default_factory=list)
     blocks: list[tuple[str, NDArray]] = field(default_factory=list)
-    sets: dict[tuple[str, str], list[NDArray]] = field(default_factory=lambda: defaultdict(list))
-    spellings: dict[str, str] = field(default_factory=dict)
-    instances: dict[str, int] = field(default_factory=dict)
-    notes: set[str] = field(default_factory=set)
+    sets: Sets = field(default_factory=Sets)
+    placed: dict[int, tuple[str, str]] = field(default_factory=dict)  # instance and part, by offset
+    sections: set[str] = field(default_factory=set)  # the element sets that have a material
+    block_sets: set[str] = field(default_factory=set)  # those named on an *ELEMENT card
+    notes: list[str] = field(default_factory=list)
 
     def take(self, card: Card, offset: int = 0, placement: Card | None = None) -> None:
-        options = card.options
-        if card.keyword == "NODE":
+        keyword, options = card.keyword, card.options
+        if keyword == "NODE":
             if options.get("SYSTEM", "R").upper() != "R":
-                raise _generated("NODE, SYSTEM")
+                raise generated("NODE, SYSTEM")
             numbers, points = card.nodes()
             self.nodes.append((numbers + offset, moved(points, placement)))
-            self._extend("NSET", options.get("NSET"), numbers + offset)
-        elif card.keyword == "ELEMENT":
+            if name := options.get("NSET"):
+                self.sets.declare("NSET", name)[offset].append(numbers + offset)
+        elif keyword == "ELEMENT":
             self._take_elements(card, offset)
-        elif card.keyword in ("NSET", "ELSET"):
-            offset = (
-                self.instances[options["INSTANCE"].upper()] if "INSTANCE" in options else offset
+        elif keyword in ("NSET", "ELSET", "SURFACE"):
+            self.sets.take(card, offset)
+        elif keyword.endswith(" SECTION") and (name := options.get("ELSET")):
+            self.sections.add(name.upper())
+            self.sets.spellings.setdefault(name.upper(), name)
+        elif keyword in JOINING:
+            self.notes.append(
+                Caution(f"The mesh's *{keyword} is not applied: its parts stay apart.")
             )
-            members = self._members(card, offset)
-            self._extend(card.keyword, options[card.keyword], members, "INTERNAL" in options)
-        elif card.keyword == "SURFACE" and options.get("TYPE", "ELEMENT").upper() == "ELEMENT":
-            for row in card.rows():
-                if row[1:] and (side := re.fullmatch(r"[SE]([1-6])", row[1].upper())):
-                    members = self._resolve("ELSET", row[0], offset)
-                    self._extend("SURFACE", options["NAME"], 8 * members + int(side[1]) - 1)
-        elif card.keyword in GENERATING or (card.keyword == "SYSTEM" and card.rows()):
-            raise _generated(card.keyword)
+        elif keyword in GENERATING or (keyword == "SYSTEM" and card.rows()):
+            raise generated(keyword)
+
+    def place(self, instance: str, name: str, part: list[Card], placement: Card | None) -> int:
+        offset = self.sets.instances[instance.upper()] = SPAN * (len(self.placed) + 1)
+        self.placed[offset] = instance, name.upper()
+        for card in part:
+            self.take(card, offset, placement)
+        return offset
 
     def _take_elements(self, card: Card, offset: int) -> None:
         kind = card.options["TYPE"].upper()
         shape, width = element_type(kind)
         if "AX" in kind:
-            self.notes.add(f"The axisymmetric {kind} elements are read as a plane body.")
-        if shape:
-            rows = card.integers().reshape(-1, 1 + width) + offset
-            self.blocks.append((shape, rows[:, [0, 1, -1]] if shape == "line" else rows))
-            self._extend("ELSET", card.options.get("ELSET"), rows[:, 0])
-
-    def _members(self, card: Card, offset: int) -> NDArray:
-        if "GENERATE" in card.options:
-            defined = [rows[:, 0] for _, rows in self.blocks]
-            known = np.concatenate(
-                defined if card.keyword == "ELSET" else [n for n, _ in self.nodes]
+            self.notes.append(
+                f"The axisymmetric {kind} elements are read as a plane body, "
+                "unless axisymmetric = true is set under [mesh]."
             )
-            own, parts = known - offset, []
-            for row in card.rows():
-                first, last, step = [*map(int, row), 1][:3]
-                parts.append(known[(own >= first) & (own <= last) & ((own - first) % step == 0)])
-        elif re.search(r"[^\d\s,]", card.data):
-            parts = [self._resolve(card.keyword, w, offset) for row in card.rows() for w in row]
-        else:
-            parts = [card.integers() + offset]
-        return np.concatenate([np.empty(0, np.int64), *parts])
+        if not shape:
+            self.notes += left_out("elements without extent", [kind])
+            return
+        rows = card.integers().reshape(-1, 1 + width) + offset
+        self.blocks.append((shape, rows[:, [0, 1, -1]] if shape == "line" else rows))
+        if name := card.options.get("ELSET"):
+            self.sets.declare("ELSET", name)[offset].append(rows[:, 0])
+            self.block_sets.add(name.upper())
 
-    def _resolve(self, kind: str, word: str, offset: int) -> NDArray:
-        """The members that a number or a set's name stands for, perhaps after an instance's."""
-        instance, _, name = word.upper().partition(".")
-        if scoped := bool(name) and instance in self.instances:
-            word, offset = name, self.instances[instance]
-        if word.isdigit():
-            return np.array([int(word) + offset])
-        members = np.concatenate([np.empty(0, np.int64), *self.sets.get((kind, word.upper()), [])])
-        return members[members // SPAN == offset // SPAN] if scoped or offset else members
-
-    def _extend(self, kind: str, name: str | None, members: NDArray, hidden: bool = False) -> None:
-        if name:
-            self.sets[kind, name.upper()].append(members)
-            if not hidden:
-                self.spellings.setdefault(name.upper(), name)
+    def groups(self) -> Iterator[tuple[str, str, str, NDArray]]:
+        """Each one's kind, key, name and members. Namesakes in different parts stay apart."""
+        for (kind, key), scopes in self.sets.members.items():
+            if not (name := self.sets.spellings.get(key)):
+                continue
+            every = scopes.get(0) or [part for each in scopes.values() for part in each]
+            yield kind, key, name, joined(every)
+            own = {f"{self.placed[at][0]}.{name}": each for at, each in scopes.items() if at}
+            if len({self.placed[at][1] if at else None for at in scopes}) > 1:
+                yield from ((kind, key, label, joined(each)) for label, each in own.items())
+                meaning = "is the assembly's set, not" if 0 in scopes else "joins the groups"
+                self.notes.append(f"The group {name!r} {meaning} {listed(own)}.")
+            elif len(own) > 1:
+                self.notes.append(
+                    f"The group {name!r} covers all {len(own)} instances of its part."
+                )
 
 
 def read(path: Path) -> Elements:
@@ -108,51 +125,64 @@ def read(path: Path) -> Elements:
             part = None
         elif part is not None:
             part.append(card)
+        elif card.keyword == "ASSEMBLY":
+            model.sets.instances[card.options.get("NAME", "Assembly").upper()] = 0
         elif card.keyword == "INSTANCE":
-            offset, placement = SPAN * (len(model.instances) + 1), card
-            model.instances[card.options["NAME"].upper()] = offset
-            for each in parts[card.options["PART"].upper()]:
-                model.take(each, offset, placement)
+            name, placement = card.options["PART"], card
+            offset = model.place(card.options["NAME"], name, parts[name.upper()], card)
         elif card.keyword == "END INSTANCE":
             offset, placement = 0, None
         else:
             model.take(card, offset, placement)
     if part is not None or placement is not None:
         raise ValueError("it ends inside a part or an instance")
-    if not model.instances:
-        for k, part in enumerate(parts.values(), start=1):
-            for card in part:
-                model.take(card, SPAN * k)
+    if not model.placed:
+        for name, part in parts.items():
+            model.place(name, name, part, None)
+    used = {name for _, name in model.placed.values()}
+    model.notes += left_out("parts without an instance", (p for p in parts if p not in used))
     if not model.nodes:
-        raise ValueError("it has no *NODE card")
+        raise KeyError("*NODE")
     return _assemble(model, files[1:])
 
 
 def _assemble(model: Model, included: list[Path]) -> Elements:
     nodes, points = (np.concatenate(each) for each in zip(*model.nodes, strict=True))
-    elements = Elements(points, companions=included, notes=sorted(model.notes))
+    check_numbers(nodes, points)
+    elements = Elements(points, companions=included)
     for shape, rows in model.blocks:
         elements.add(shape, positions(nodes, rows[:, 1:]))
-    cells = np.concatenate([np.empty(0, np.int64), *(rows[:, 0] for _, rows in model.blocks)])
+    model.sets.settle(nodes, [rows for _, rows in model.blocks])
+    cells = joined([rows[:, 0] for _, rows in model.blocks])
     sides = [SIDES.get(block.shape, []) for block in elements.blocks]
-    for (kind, key), parts in model.sets.items():
-        if key not in model.spellings:
-            continue
-        listed = np.concatenate(parts)
-        if kind == "ELSET":
-            members = np.flatnonzero(np.isin(cells, listed))
-        elif kind == "NSET":
-            members = elements.add("vertex", np.flatnonzero(np.isin(nodes, listed)))
-        else:
-            members = elements.add_sides(
-                positions(cells, listed // 8, "element"), listed % 8, sides
+    keys, incomplete = {}, model.sets.incomplete
+    for kind, key, name, numbers in model.groups():
+        if kind == "SURFACE":
+            numbers, side = np.divmod(numbers, 8)
+            owners = positions(cells, numbers[side != NODE], "element")
+            faces = elements.add_sides(owners, side[side != NODE], sides)
+            members = np.append(
+                faces, elements.add("vertex", positions(nodes, numbers[side == NODE]))
             )
-        elements.sets.append(ElementSet(model.spellings[key], members))
+        else:
+            members = np.flatnonzero(np.isin(cells if kind == "ELSET" else nodes, numbers))
+            incomplete += [name] * (len(members) < len(np.unique(numbers)))
+            if kind == "ELSET":
+                keys[name] = key
+            else:
+                members = elements.add("vertex", members)
+        elements.sets.append(ElementSet(name, members))
+    served = (card.rows() for card, _, _ in model.sets.cards if card.keyword == "SURFACE")
+    behind = {row[0].upper() for rows in served for row in rows if BY_SIDE.search(row[0])}
+    plain = set(keys.values()) - (behind - model.sections - model.block_sets)
+    choices = plain, model.sections, model.block_sets
+    elements.zonings = [[name for name in keys if keys[name] in each] for each in choices]
+    elements.notes = list(dict.fromkeys(model.notes))
+    if incomplete:
+        elements.notes.append(
+            Caution(
+                f"Of the mesh's groups {listed(incomplete)}, entries were left out that are not "
+                "defined, or are no node, element or numbered side (S1 to S6) of the mesh."
+            )
+        )
     return elements
-
-
-def _generated(keyword: str) -> InputError:
-    return InputError(
-        f"It builds its mesh with *{keyword}, which is not read. Write the input file from "
-        "Abaqus/CAE, which lists every node and element."
-    )

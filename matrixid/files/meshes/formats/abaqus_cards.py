@@ -64,8 +64,10 @@ def cards(path: Path, files: list[Path]) -> Iterator[Card]:
         # A keyword line goes on after a final comma, if options follow.
         heading, _, data = re.sub(r"\A(.*,) *\n(?=.*=)", r"\1", text).partition("\n")
         keyword, options = _heading(heading)
-        if keyword in ("NODE", "ELEMENT") and "INPUT" in options:
+        if keyword in ("NODE", "ELEMENT", "NSET", "ELSET") and "INPUT" in options:
             data = _included(path, options["INPUT"], files)
+        if keyword in ("NODE", "ELEMENT", "NSET", "ELSET", "INSTANCE") and "<" in data:
+            raise generated("PARAMETER")
         yield Card(keyword, options, data)
 
 
@@ -99,6 +101,13 @@ def moved(points: NDArray, instance: Card | None) -> NDArray:
         turn = Rotation.from_rotvec(values[6] * axis / np.linalg.norm(axis), degrees=True)
         points = start + turn.apply(points - start)
     return points
+
+
+def generated(keyword: str) -> InputError:
+    return InputError(
+        f"It builds its mesh with *{keyword}, which is not read. Write the input file from "
+        "Abaqus/CAE, which lists every node and element."
+    )
 
 
 def _heading(line: str) -> tuple[str, dict[str, str]]:

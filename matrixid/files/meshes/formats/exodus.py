@@ -7,7 +7,7 @@ import netCDF4
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid.files.meshes.elements import Elements, ElementSet, decode
+from matrixid.files.meshes.elements import Elements, ElementSet, decode, left_out
 
 #: By the first three letters of the element type.
 SHAPES = {
@@ -38,8 +38,8 @@ def read(path: Path) -> Elements:
 
 
 def _read(data: dict) -> Elements:
-    axes = data["coord"][:] if "coord" in data else [data.get(f"coord{x}") for x in "xyz"]
-    elements = Elements(np.column_stack([axis[:] for axis in axes if axis is not None]))
+    axes = [data[f"coord{x}"][:] for x in "xyz" if f"coord{x}" in data] or data["coord"][:]
+    elements = Elements(np.column_stack(list(axes)))
     sides, blocks = [], []
     for k, name, number in _sets(data, "eb", "connect", "block"):
         kind, nodes = data[f"connect{k}"].elem_type.upper(), data[f"connect{k}"][:] - 1
@@ -50,6 +50,8 @@ def _read(data: dict) -> Elements:
         faces = [tuple(range(3 if shape == "triangle" else 4))] * 2 * shell
         sides.append([*faces, *SIDES.get(shape or kind, [])])
         blocks.append((k, len(nodes)))
+
+    elements.zonings = [[each.name for each in elements.sets]]
 
     for v, name in enumerate(_names(data, "name_nod_var"), start=1):
         own = f"vals_nod_var{v}" in data  # older files keep all variables in one array
@@ -67,6 +69,10 @@ def _read(data: dict) -> Elements:
     for k, name, number in _sets(data, "ns", "node_ns", "node set"):
         added = elements.add("vertex", data[f"node_ns{k}"][:] - 1)
         elements.sets.append(ElementSet(name, added, number))
+    for k, name, number in _sets(data, "els", "elem_els", "element set"):
+        elements.sets.append(ElementSet(name, data[f"elem_els{k}"][:] - 1, number))
+    for prefix, array, kind in (("es", "edge_es", "edge set"), ("fs", "face_fs", "face set")):
+        elements.notes += left_out(f"{kind}s", (s[1] for s in _sets(data, prefix, array, kind)))
     elements.pad_cell_data()
     return elements
 

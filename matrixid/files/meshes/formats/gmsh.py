@@ -1,4 +1,4 @@
-"""Gmsh's formats 2.2 and 4.1, as text or binary, with every physical group of every element."""
+"""Gmsh's formats 2 and 4, as text or binary, with every physical group of every element."""
 
 import re
 from collections import defaultdict
@@ -8,7 +8,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid.files.meshes.elements import SHAPES, Elements, ElementSet, decode, positions
+from matrixid.files.meshes.elements import (
+    SHAPES,
+    Elements,
+    ElementSet,
+    check_numbers,
+    decode,
+    left_out,
+    positions,
+)
 from matrixid.files.meshes.formats.gmsh_sections import (
     Numbers,
     Opener,
@@ -19,32 +27,37 @@ from matrixid.files.meshes.formats.gmsh_sections import (
 )
 from matrixid.meshing.rows import find_numbers
 
+KNOWN = {"MeshFormat", "PhysicalNames", "Entities", "PartitionedEntities", "Comments"}
+KNOWN |= {"Nodes", "ParametricNodes", "Elements", "NodeData", "ElementData"}
+
 
 def read(path: Path) -> Elements:
-    found = list(sections(path.read_bytes()))
-    bodies = dict(found)
-    for name in ("MeshFormat", "Nodes", "Elements"):
-        if name not in bodies:
-            raise ValueError(f"it has no ${name} section")
-    header, _, one = bodies["MeshFormat"].partition(b"\n")
-    version, binary, size = header.split()
-    if version in (b"4", b"4.0"):
-        raise ValueError("version 4.0 is not read, only 2.2 and 4.1")
-    order = "" if binary == b"0" else "<" if one[0] == 1 else ">"
+    bodies = sections(path.read_bytes())
+    if not (bodies["MeshFormat"] and bodies["Elements"]):
+        raise ValueError("it has no $Elements section")
+    header, _, one = bodies["MeshFormat"][0].partition(b"\n")
+    version, binary, size = map(float, header.split())
+    if version // 1 not in (2, 4):
+        raise NotImplementedError(f"it is of gmsh's format {version:g}")
+    order = "" if not binary else "<" if one[0] == 1 else ">"
 
     def numbers(body: bytes, dtype: type) -> Numbers:
         return Numbers(body, order, int(size), dtype)
 
-    node_numbers, points, runs = (read_4 if version >= b"4" else read_2)(bodies, numbers)
-    elements = _assemble(node_numbers, points, runs, _names(bodies.get("PhysicalNames", b"")))
+    nodes, runs = read_2(bodies, numbers) if version < 4 else read_4(bodies, numbers, version == 4)
+    node_numbers, points = map(
+        np.concatenate, zip((np.empty(0, int), np.empty((0, 3))), *nodes, strict=True)
+    )
+    check_numbers(node_numbers, points)
+    elements = _assemble(node_numbers, points, runs, _names(b"".join(bodies["PhysicalNames"])))
     cell_numbers = np.concatenate([np.empty(0, int), *(run.numbers for run in runs)])
     if runs:
         elements.cell_data["gmsh:geometrical"] = np.concatenate([run.entities for run in runs])
-    for section, body in found:
-        if section == "NodeData":
-            _add_view(elements.point_data, node_numbers, *_view(body, numbers))
-        elif section == "ElementData":
-            _add_view(elements.cell_data, cell_numbers, *_view(body, numbers))
+    for body in bodies["NodeData"]:
+        _add_view(elements.point_data, node_numbers, *_view(body, numbers))
+    for body in bodies["ElementData"]:
+        _add_view(elements.cell_data, cell_numbers, *_view(body, numbers))
+    elements.notes += left_out("sections", (f"${name}" for name in bodies if name not in KNOWN))
     return elements
 
 

@@ -1,6 +1,7 @@
 """The layout of the nodes and elements in each version of Gmsh's format."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -76,42 +77,50 @@ class Numbers:
 Opener = Callable[[bytes, type], Numbers]
 
 
-def sections(content: bytes) -> Iterator[tuple[str, bytes]]:
-    at = 0
+def sections(content: bytes) -> dict[str, list[bytes]]:
+    """The bodies under each heading, which may come any number of times."""
+    at, bodies = 0, defaultdict(list)
     while heading := HEADING.search(content, at):
         name = heading[1].decode()
         if (end := content.find(b"$End" + heading[1], heading.end())) < 0:
             raise ValueError(f"it ends inside its ${name} section")
-        yield name, content[heading.end() : end]
+        bodies[name].append(content[heading.end() : end])
         at = end + len("$End")
+    return bodies
 
 
-def read_4(bodies: dict[str, bytes], opened: Opener) -> tuple[NDArray, NDArray, list[Run]]:
+def read_4(bodies: dict[str, list[bytes]], opened: Opener, old: bool) -> tuple[list, list[Run]]:
+    """Pairs of node numbers and points, and the elements. `old` is version 4.0."""
     physical: dict[tuple[int, int], list[int]] = {}
     for name in ("Entities", "PartitionedEntities"):
-        if name in bodies:
-            physical.update(_entities(opened(bodies[name], float), partitioned=name != "Entities"))
+        for body in bodies[name]:
+            physical.update(_entities(opened(body, float), name != "Entities", old))
 
-    source = opened(bodies["Nodes"], float)
-    numbers, points = [np.empty(0, int)], [np.empty((0, 3))]
-    for _ in range(source.take("size", 4)[0]):
-        (dim, _, parametric), count = source.take("int", 3), source.one("size")
+    def blocks(name: str, dtype: type) -> Iterator[tuple[Numbers, int, int, int, int]]:
+        for source in (opened(body, dtype) for body in bodies[name]):
+            for _ in range(source.take("size", 2 if old else 4)[0]):
+                dim, entity, kind = source.take("int", 3)[[1, 0, 2] if old else [0, 1, 2]]
+                yield source, dim, entity, kind, source.one("size")
+
+    nodes, runs = [], []
+    for source, dim, _, parametric, count in blocks("Nodes", float):
         width = 3 + dim * parametric
-        numbers.append(source.take("size", count))
-        points.append(source.take("real", count * width).reshape(count, width)[:, :3])
-
-    source = opened(bodies["Elements"], int)
-    runs = []
-    for _ in range(source.take("size", 4)[0]):
-        (dim, entity, kind), count = source.take("int", 3), source.one("size")
+        if old:
+            numbers, points = source.records(count, width)
+        else:
+            numbers, points = source.take("size", count), source.take("real", count * width)
+        nodes.append((numbers, points.reshape(count, width)[:, :3]))
+    for source, dim, entity, kind, count in blocks("Elements", int):
         shape, width = _element_type(kind)
-        rows = source.take("size", count * (1 + width)).reshape(count, 1 + width)
+        rows = source.take("int" if old else "size", count * (1 + width)).reshape(count, 1 + width)
         groups: dict = dict.fromkeys(physical.get((dim, entity), ()), slice(None))
         runs.append(Run(shape, rows[:, 0], rows[:, 1:], groups, np.full(count, entity)))
-    return np.concatenate(numbers), np.concatenate(points), runs
+    return nodes, runs
 
 
-def _entities(source: Numbers, partitioned: bool) -> Iterator[tuple[tuple[int, int], list[int]]]:
+def _entities(
+    source: Numbers, partitioned: bool, old: bool
+) -> Iterator[tuple[tuple[int, int], list[int]]]:
     """The physical groups of each entity. A negative number only reverses its orientation."""
     if partitioned:
         source.take("int", 2 * source.take("size", 2)[1])
@@ -121,18 +130,27 @@ def _entities(source: Numbers, partitioned: bool) -> Iterator[tuple[tuple[int, i
             if partitioned:
                 parent_dim = source.take("int", 2)[0]
                 source.take("int", source.one("size"))
-            source.take("real", 6 if dim else 3)
+            source.take("real", 6 if dim or old else 3)
             groups = abs(source.take("int", source.one("size"))).tolist()
             if dim:
                 source.take("int", source.one("size"))
             yield (dim, entity), groups if parent_dim == dim else []
 
 
-def read_2(bodies: dict[str, bytes], opened: Opener) -> tuple[NDArray, NDArray, list[Run]]:
-    count, _, body = bodies["Nodes"].partition(b"\n")
-    numbers, points = opened(body, float).records(int(count), 3)
+def read_2(bodies: dict[str, list[bytes]], opened: Opener) -> tuple[list, list[Run]]:
+    nodes = []
+    for count, _, body in (body.partition(b"\n") for body in bodies["Nodes"]):
+        nodes.append(opened(body, float).records(int(count), 3))
+    for count, _, body in (body.partition(b"\n") for body in bodies["ParametricNodes"]):
+        source = opened(body, float)
+        for _ in range(int(count)):
+            nodes.append(source.records(1, 3))
+            source.take("real", source.take("int", 2)[0] % 3)  # on a curve or a surface
+    return nodes, [run for body in bodies["Elements"] for run in _runs_2(body, opened)]
 
-    count, _, body = bodies["Elements"].partition(b"\n")
+
+def _runs_2(section: bytes, opened: Opener) -> list[Run]:
+    count, _, body = section.partition(b"\n")
     source = opened(body, int)
     data, runs = source.remaining_integers(), []
     while len(data):
@@ -151,7 +169,7 @@ def read_2(bodies: dict[str, bytes], opened: Opener) -> tuple[NDArray, NDArray, 
         runs.append(Run(_element_type(kind)[0], rows[:, 0], rows[:, 1 + tags :], groups, entities))
     if (found := sum(len(run.numbers) for run in runs)) != int(count):
         raise ValueError(f"it announces {int(count)} elements, but has {found}")
-    return numbers, points, runs
+    return runs
 
 
 def _alike(data: NDArray, width: int, header: slice) -> tuple[NDArray, NDArray]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matrixid.errors import InputError
-from matrixid.files.meshes.elements import Elements, ElementSet, decode
+from matrixid.files.meshes.elements import Elements, ElementSet, decode, left_out
 from matrixid.meshing.limits import check_bytes
 
 TYPES = {
@@ -34,7 +34,10 @@ def read(path: Path) -> Elements:
         elements = Elements(_rows(step["NOE/COO"]))
         families = []
         for kind, block in step["MAI"].items():
-            added = elements.add(SHAPE_OF.get(kind, kind), _rows(block["NOD"]) - 1)
+            added = elements.add(
+                SHAPE_OF.get(kind, kind),
+                _rows(block["NOD"]) - 1 if kind in SHAPE_OF else np.empty(0),
+            )
             families.append(block["FAM"][:] if "FAM" in block else np.zeros(len(added)))
         _add_fields(elements, file.get("CHA", {}), list(step["MAI"]), [len(f) for f in families])
 
@@ -68,9 +71,11 @@ def _groups(families: h5py.Group) -> dict[str, list[int]]:
 
 def _add_fields(elements: Elements, fields: h5py.Group, kinds: list[str], sizes: list[int]) -> None:
     """Add the last time of each field that has one row for every node, or cell of a type."""
+    skipped = []
     for name, times in fields.items():
         for support, data in times[max(times)].items() if len(times) else ():
             if WHOLE not in data or data[WHOLE].attrs.get("NGA", 1) != 1:
+                skipped.append(name)
                 continue
             values = _rows(data[WHOLE]["CO"], data[WHOLE].attrs["NBR"])
             values = values[:, 0] if values.shape[1] == 1 else values
@@ -80,3 +85,4 @@ def _add_fields(elements: Elements, fields: h5py.Group, kinds: list[str], sizes:
                 start = sum(sizes[: kinds.index(support.removeprefix("MAI."))])
                 empty = np.full((elements.count, *values.shape[1:]), np.nan)
                 elements.cell_data.setdefault(name, empty)[start : start + len(values)] = values
+    elements.notes += left_out("partial or Gauss-point fields", skipped)

@@ -8,19 +8,20 @@ from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from vtkmodules import vtkCommonCore, vtkCommonDataModel, vtkIOLegacy, vtkIOXML
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from matrixid.errors import InputError
-from matrixid.files.meshes.elements import Elements
+from matrixid.files.meshes.elements import Elements, left_out
 from matrixid.files.meshes.formats.vtk_counts import checked_pieces
 from matrixid.meshing.rows import label_rows
 
 CELL_TYPES = {
     "vertex": (1, 2),
     "line": (3, 4, 21, 35, 68),
-    "triangle": (5, 22, 34, 69),
+    "triangle": (5, 6, 22, 34, 69),
     "quad": (8, 9, 23, 28, 30, 70),
     "tetra": (10, 24, 71),
     "hexahedron": (11, 12, 25, 29, 33, 72),
@@ -30,6 +31,7 @@ CELL_TYPES = {
 SHAPE_OF = {number: shape for shape, numbers in CELL_TYPES.items() for number in numbers}
 POLYGON = 7
 GRID_ORDER = {8: [0, 1, 3, 2], 11: [0, 1, 3, 2, 4, 5, 7, 6]}  # of pixels and voxels
+CHAINS = {2: 1, 4: 2, 6: 3}  # poly-vertices, poly-lines and strips, with the corners of each link
 DUPLICATE_OR_HIDDEN = 1 | 32  # bits of the array vtkGhostType
 
 
@@ -47,8 +49,10 @@ def read(path: Path) -> Elements:
     if parted or pieces:  # each piece has its own copy of the points that it shares
         first, labels = label_rows(points)
         nodes = first[labels][nodes]
-    elements = Elements(points, point_data=_arrays(grid.GetPointData()), companions=pieces)
-    cell_data = _arrays(grid.GetCellData())
+    elements = Elements(points, companions=pieces)
+    elements.point_data, cell_data = (
+        _arrays(data, elements.notes) for data in (grid.GetPointData(), grid.GetCellData())
+    )
     types = _cell_types(grid)
     ghosts = cell_data.pop("vtkGhostType", np.zeros(len(types))).astype(int) & DUPLICATE_OR_HIDDEN
     elements.point_data.pop("vtkGhostType", None)
@@ -58,9 +62,11 @@ def read(path: Path) -> Elements:
     for kind in kinds[np.sort(np.unique(kinds, return_index=True)[1])]:
         width, number = divmod(int(kind), 1000)
         if number:
-            order.append(cells := np.flatnonzero(kinds == kind))
+            cells = np.flatnonzero(kinds == kind)
             corners = np.array(GRID_ORDER.get(number, range(width)))
-            elements.add(_shape(number, width), nodes[offsets[cells, None] + corners])
+            for link in sliding_window_view(corners, min(CHAINS.get(number, width), width)):
+                order.append(cells)
+                elements.add(_shape(number, width), nodes[offsets[cells, None] + link])
     elements.cell_data = {name: a[np.concatenate(order)] for name, a in cell_data.items()}
     return elements
 
@@ -105,7 +111,7 @@ def _load(path: Path) -> Any:
         reader.Update()
         grid = reader.GetOutput()
     if not isinstance(grid, vtkCommonDataModel.vtkDataSet):
-        raise ValueError("it holds no grid")
+        raise NotImplementedError("it holds no single grid")
     if isinstance(grid, vtkCommonDataModel.vtkUnstructuredGrid):
         return grid
     from vtkmodules.vtkFiltersCore import vtkAppendFilter
@@ -140,10 +146,9 @@ def _raising() -> Iterator[None]:
             raise ValueError(message)
 
 
-def _arrays(data: Any) -> dict[str, NDArray]:
-    arrays = (data.GetAbstractArray(k) for k in range(data.GetNumberOfArrays()))
-    return {
-        array.GetName(): vtk_to_numpy(array).copy()
-        for array in arrays
-        if array.IsNumeric() and isinstance(array.GetName(), str) and not array.IsA("vtkBitArray")
-    }
+def _arrays(data: Any, notes: list[str]) -> dict[str, NDArray]:
+    arrays = [data.GetAbstractArray(k) for k in range(data.GetNumberOfArrays())]
+    named = {array.GetName(): array for array in arrays if isinstance(array.GetName(), str)}
+    skipped = [name for name, a in named.items() if not a.IsNumeric() or a.IsA("vtkBitArray")]
+    notes += left_out("arrays of text or bits", skipped)
+    return {name: vtk_to_numpy(a).copy() for name, a in named.items() if name not in skipped}

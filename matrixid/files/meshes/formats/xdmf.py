@@ -23,7 +23,7 @@ MIXED = {
 
 def read(path: Path) -> Elements:
     with opened(path) as layout:
-        elements = Elements(load(layout.points), companions=layout.companions)
+        elements = Elements(load(layout.points), companions=layout.companions, notes=layout.notes)
         elements.point_data = {name: columns(load(a)) for name, a in layout.point_data.items()}
         order = _add(elements, layout.body)
         for name, array in layout.body.arrays.items():

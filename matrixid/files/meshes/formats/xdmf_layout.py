@@ -1,8 +1,9 @@
 """Where an XDMF file keeps its mesh, its tags and its arrays. No heavy data is read here."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -12,7 +13,7 @@ import h5py
 import numpy as np
 
 from matrixid.errors import InputError
-from matrixid.files.meshes.elements import SHAPES
+from matrixid.files.meshes.elements import SHAPES, left_out
 
 Array = Any  # a NumPy array or an HDF5 dataset, which reads only the rows that are asked for
 
@@ -44,6 +45,7 @@ class Layout:
     tags: list[Patch]
     point_data: dict[str, Array]
     companions: list[Path]
+    notes: list[str]
 
 
 @contextmanager
@@ -56,13 +58,14 @@ class _Parser:
     def __init__(self, path: Path, stack: ExitStack) -> None:
         self.folder, self.stack = path.parent, stack
         self.root = ElementTree.parse(path).getroot()
-        self.files: dict[Path, h5py.File] = {}
+        self.files: dict[Path, Any] = {}
 
     def layout(self) -> Layout:
         grids = [each for each in self.root.iter("Grid") if each.find("Grid") is None]
         points = self._points([g for grid in grids for g in grid.findall("Geometry")])
         patches: dict[str | None, Patch] = {}
         point_data: dict[str, Array] = {}
+        skipped = [each.get("Name", "Set") for each in self.root.iter("Set")]
         for grid in grids:  # later times replace earlier ones
             if (topology := grid.find("Topology")) is not None:
                 patch = self._patch(topology)
@@ -74,11 +77,13 @@ class _Parser:
                 if centre in ("Node", "Cell") and not attribute.get("ItemType"):
                     arrays = point_data if centre == "Node" else patch.arrays
                     arrays[attribute.attrib["Name"]] = self._array(attribute)
+                else:
+                    skipped.append(attribute.get("Name", centre))
         if not patches:
-            raise ValueError("it has no Topology")
+            raise KeyError("Topology")
         body = max(patches.values(), key=lambda patch: (patch.dim, len(patch.nodes)))
         tags = [patch for patch in patches.values() if patch is not body]
-        return Layout(points, body, tags, point_data, list(self.files))
+        return Layout(points, body, tags, point_data, list(self.files), left_out("arrays", skipped))
 
     def _points(self, geometries: list[Element]) -> Array:
         if not geometries:
@@ -109,7 +114,7 @@ class _Parser:
             target = (item.text or "") if reference == "XML" else reference
             item = self.root.find(target.strip().replace("/Xdmf", ".", 1))
         if item is None or item.get("ItemType", "Uniform") != "Uniform":
-            raise ValueError(f"its {parent.tag} has no plain DataItem")
+            raise NotImplementedError(f"its {parent.tag} has no plain DataItem")
         return item
 
     def _array(self, parent: Element) -> Array:
@@ -117,20 +122,26 @@ class _Parser:
         text, storage = (item.text or "").strip(), item.get("Format", "XML")
         if storage == "HDF":
             name, _, dataset = text.rpartition(":")
-            return self._file(name)[dataset]
-        if storage != "XML":
-            raise InputError(f"Its data are stored as {storage}. Save them as HDF5 or XML.")
-        values = np.array(text.split(), dtype=float)
-        if "Int" in (item.get("DataType") or item.get("NumberType", "")):
-            values = values.astype(np.int64)
+            return self._file(name, partial(h5py.File, locking=False))[dataset]
+        kind = item.get("DataType") or item.get("NumberType", "Float")
+        if storage == "Binary":
+            order = {"Big": ">", "Little": "<"}.get(item.get("Endian", ""), "=")
+            dtype = (
+                order + {"Float": "f", "Int": "i", "UInt": "u"}[kind] + item.get("Precision", "4")
+            )
+            (file := self._file(text, partial(open, mode="rb"))).seek(int(item.get("Seek", 0)))
+            count = np.prod([int(n) for n in item.attrib["Dimensions"].split()])
+            values = np.frombuffer(file.read(), dtype, count).astype(dtype[1:])
+        else:
+            values = np.array(text.split(), float).astype(np.int64 if "Int" in kind else float)
         return values.reshape([int(n) for n in item.attrib["Dimensions"].split()])
 
-    def _file(self, name: str) -> h5py.File:
+    def _file(self, name: str, opener: Callable) -> Any:
         path = self.folder / name
         if path not in self.files:
             if not path.is_file():
                 raise InputError(f"Its data file {path} is missing. Keep the two files together.")
-            self.files[path] = self.stack.enter_context(h5py.File(path, "r", locking=False))
+            self.files[path] = self.stack.enter_context(opener(path))
         return self.files[path]
 
 
