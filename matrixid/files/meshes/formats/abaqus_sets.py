@@ -12,7 +12,11 @@ from matrixid.files.meshes.formats.abaqus_cards import Card
 
 SPAN = 2**32  # each instance numbers its nodes and elements for itself, within its own span
 NODE = 7  # a surface lists 8 × element + side, or 8 × node + this
-COMBINE: dict[str, Callable] = {"UNION": np.union1d, "INTERSECTION": np.intersect1d, "DIFFERENCE": np.setdiff1d}
+COMBINE: dict[str, Callable] = {
+    "UNION": np.union1d,
+    "INTERSECTION": np.intersect1d,
+    "DIFFERENCE": np.setdiff1d,
+}
 
 
 def joined(parts: list[NDArray]) -> NDArray:
