@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from matrixid.errors import Caution
 
-_NINES = [10.0**n - last for n in range(3, 13) for last in (1, 0.1, 0.01, 0.001)]
+_NINES = [10.0**n - 10.0**-decimals for n in range(3, 13) for decimals in range(4)]
 _INTEGER_ENDS = [2.0**n - less for n in (15, 16, 23, 31, 32, 63, 64) for less in (0, 1, 2)]
 # Loggers store 16-bit counts of tenths or hundredths.
 _SCALED_ENDS = [end / scale for end in (32767, 32768, 65535) for scale in (10, 100)]
@@ -21,8 +21,9 @@ _SIZES = np.array([*_NINES, *_INTEGER_ENDS, *_SCALED_ENDS, *_OTHERS])
 #: What loggers, models and file formats write in place of a missing value.
 SENTINELS = np.unique([*_SIZES, *-_SIZES, -99, -99.9, -99.99, -127, -273.15, -888])
 
-#: A mark may have been stored in single precision.
+#: A mark may have been stored in single precision. 99999.999 then reads 100000, which is no mark.
 _ROUNDING = 1e-7
+_ROUND = np.outer([1, -1], 10.0 ** np.arange(13)).ravel()
 #: Sentinels up to this size are everyday numbers too, and need more to tell against them.
 _EVERYDAY = 1000
 #: Fill values such as 9.97e36 come in many roundings. A few distinct values above `_HUGE` are
@@ -87,7 +88,7 @@ def find_marks(values: NDArray, declared: Iterable[float] = ()) -> Marks:
     distinct, counts = np.unique(values, return_counts=True)
     sure = _among(distinct, np.sort([*declared]))
     sure[~sure] = _huge(distinct[~sure])
-    usual = _among(distinct, SENTINELS) & ~sure
+    usual = _among(distinct, SENTINELS) & ~_among(distinct, _ROUND, 0) & ~sure
     rest = ~sure & ~usual
     others, doubtful = distinct[rest], _remote(distinct, counts, rest)
     for k in np.flatnonzero(usual):
@@ -100,12 +101,12 @@ def find_marks(values: NDArray, declared: Iterable[float] = ()) -> Marks:
     return Marks(distinct[sure].tolist(), distinct[doubtful].tolist())
 
 
-def _among(distinct: NDArray, marks: NDArray) -> NDArray:
+def _among(distinct: NDArray, marks: NDArray, rounding: float = _ROUNDING) -> NDArray:
     """Which of the sorted values are marks, exactly or after rounding to single precision."""
     found = np.zeros(len(distinct), dtype=bool)
     marks = marks[np.isfinite(marks)]
     with np.errstate(over="ignore"):
-        slack = _ROUNDING * abs(marks)
+        slack = rounding * abs(marks)
         ends = (
             np.searchsorted(distinct, marks - slack),
             distinct.searchsorted(marks + slack, "right"),

@@ -19,6 +19,7 @@ from matrixid.files.readings.tabular import table_readings
 from matrixid.files.tables.headers import tidy
 from matrixid.files.tables.table import open_table
 from matrixid.files.tables.writing import write_table
+from matrixid.missing import SENTINELS
 from matrixid.problem.expressions import parse
 from tests.files.test_field_files import BY_CELL, CELLS, FRAME
 from tests.files.test_problem_file import EVERYTHING
@@ -47,8 +48,8 @@ SIGNS = [
 VALUES = ["0", "-1", "1e299", "1e-320", "inf", "true", "[]", "{}", "[[]]", '""', '"x"', '"data"']
 VALUES += ["[1, 2]", "[[1, 2], [3]]", "[{}]", "1979-05-27", '"1/0"', '"readings.csv"', "9" * 30]
 VALUES += ['{ file = "c.csv" }', '{ column = "x" }', '"c.csv"', '"."', '"x > 9"', "0x" + "f" * 5000]
-# Values such as −9999 are refused as marks for no reading.
-FLOATS = st.floats(-1e12, 1e12).filter(lambda value: int(abs(value)) not in (999, 9999, 99999))
+# Values such as −9999 are marks for no reading.
+FLOATS = st.floats(-1e12, 1e12).filter(lambda v: not np.isclose(v, SENTINELS, rtol=1e-6).any())
 
 
 @st.composite
@@ -103,7 +104,7 @@ def test_any_expression_gives_numbers_or_a_message(tokens):
 
 @fuzz
 @given(
-    st.lists(st.tuples(FLOATS, FLOATS, FLOATS), min_size=1, max_size=6),
+    st.lists(st.tuples(FLOATS, FLOATS, FLOATS), min_size=1, max_size=6, unique=True),
     st.permutations([0, 1, 2]),
     st.sampled_from([",.", ";.", ";,", "\t.", "\t,", " .", " ,", "|."]),
     st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),

@@ -7,6 +7,7 @@ import pytest
 from inputs import DATA, SQUARE, lattice, write, write_mesh
 from support import matrixid, run_python
 
+from tests.files.readings.test_films import BLOCK, FILMS, STEP, STORAGE, problem
 from tests.files.test_field_files import BY_CELL, CELLS, FIELD, FRAME
 from tests.files.test_problem_file import REFUSED as BAD_KEYS
 from tests.files.test_tables import CLEAN
@@ -23,6 +24,9 @@ from matrixid.files.load import load
 from matrixid.files.readings import write_readings
 from matrixid.problem import Group
 
+from matrixid.files.readings import sharing
+
+sharing._PIECE = 30  # so that a film goes in several messages
 comm = MPI.COMM_WORLD
 
 def summed(part, mesh):
@@ -71,6 +75,8 @@ def test_three_ranks_agree_with_one(tmp_path):
     good = [
         {"readings_csv": CLEAN},
         {"problem": SQUARE + FRAME.replace("0.5", "2"), "readings_csv": "1,2,3,5\n5,6,7,9\n" * 2},
+        {"problem": problem("f.npy"), **FILMS["f.npy"]},
+        {"problem": problem("f.npy", STEP + 'face = "x == 1"', BLOCK + STORAGE), **FILMS["f.npy"]},
         {"problem": SQUARE + DATA + BY_CELL.format(*tables), "c_csv": CELLS},
         {"problem": SQUARE + DATA + listed, "c_csv": "x,y,u\n0.5,0.5,1\n0,0,2"},
         {"problem": SQUARE + DATA + listed, "c_csv": "x,y,u\n0.4,0.4,1\n0.9,0.1,2"},

@@ -4,6 +4,7 @@ import glob
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -179,7 +180,7 @@ def _check_numbering(paths: list[Path], pattern: str) -> None:
 
 
 def _joined(frames: list[Readings], origin: str) -> Readings:
-    arrays = {}
+    arrays: dict[str, Any] = {}
     for name in COLUMNS:
         parts = [getattr(frame, name) for frame in frames]
         if len(held := [part for part in parts if part is not None]) == len(parts):

@@ -65,8 +65,8 @@ def mesh_arrays(
         if np.isinf(arrays[key]).any():
             raise InputError(f"{origin} has infinite values. Write NaN for a missing reading.")
         data = mesh.point_data if key in at_points else mesh.cell_data
-        values = np.ma.array(arrays[key], mask=_hidden(data, key in at_points, columns))
-        values = without_marks(values, options.marks, origin=origin, notes=notes)
+        masked = np.ma.array(arrays[key], mask=_hidden(data, key in at_points, columns))
+        values = without_marks(masked, options.marks, origin=origin, notes=notes)
         if key not in at_points and dim == 2 and path.suffix.lower() in _IMAGES:
             found[name] = _pixels(mesh, values, origin)
         else:

@@ -70,7 +70,7 @@ class Sharer:
         corners = np.unique(reach * [[-1, -1], [-1, 1], [1, -1], [1, 1]] + 0.0, axis=0)
         inside = np.all([locator(points + each).outside <= _INSIDE for each in corners], axis=0)
         inside = np.concatenate(comm.allgather(inside))
-        self._report(origin, inside.sum(), len(inside))
+        self._report(origin, int(inside.sum()), len(inside))
         if pixels is None:
             return None
         placed = pixels.points if where is None else self.face(where).lift(pixels.points)

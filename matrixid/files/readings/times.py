@@ -1,6 +1,7 @@
 """The times of a table's rows, and checks on the clock that gave them."""
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
@@ -62,7 +63,10 @@ def with_times(placed: Placed, options: Options, inputs: Inputs) -> Placed:
 def _times(placed: Placed, clock: Clock, inputs: Inputs) -> NDArray:
     table, k = placed.table, placed.roles["t"]
     header = table.headers[k]
-    if k not in placed.columns.texts:
+    if clock.form and k not in placed.columns.texts and _fits(table.layout.sample(k), clock.form):
+        cells = [f"{value:.0f}" for value in placed["t"]]  # dates in bare digits
+        times = clock.seconds(cells, placed.place, inputs.notes, placed.sensors())
+    elif k not in placed.columns.texts:
         unit = header.unit or {"minutes": "min", "hours": "h", "days": "d"}.get(header.key)
         if unit in DURATIONS:
             inputs.meet_time(unit, f"{header.text!r} in {table.origin}")
@@ -73,6 +77,12 @@ def _times(placed: Placed, clock: Clock, inputs: Inputs) -> NDArray:
     if np.isnan(times).all():
         raise InputError(f"{table.origin}: {header.text!r} is empty. Give the times.")
     return times
+
+
+def _fits(cell: str, form: str) -> bool:
+    with suppress(InputError):
+        return cell.isdigit() and bool(read_stamps([cell], form, str).days)
+    return False
 
 
 def check_span(times: NDArray, begins: float, origin: str, notes: list[str]) -> None:

@@ -13,6 +13,8 @@ from matrixid.files.tables.dates import DAY, HOUR, Stamps, read_stamps
 _START = "[data] start"
 #: With day and month swapped, a log that passes midnight pauses for at least this long.
 _MONTH = 27 * DAY
+#: With day and year swapped, a log misses its start by this much or more.
+_YEAR = 330 * DAY
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Clock:
 
     def seconds(
         self,
-        cells: Sequence[str],
+        cells: Sequence[str] | NDArray,
         place: Callable[[int], str],
         notes: list[str],
         series: NDArray | None = None,
@@ -52,11 +54,12 @@ class Clock:
                 )
             return _past_midnight(clock, start.clock[0], series, cell)
         # A start without a date is on the first day.
-        firsts = start.days or {order: [days[first]] for order, days in stamps.days.items()}
+        firsts = start.days or {order: days[[first]] for order, days in stamps.days.items()}
         if not start.days and np.ptp(next(iter(stamps.days.values()))[np.isfinite(clock)]):
             raise InputError(f"{cell} begins several days, but {_START} has no date. Add it.")
         pairs = [(own, other) for own in stamps.days for other in firsts]
-        alike = [(own, other) for own, other in pairs if own.lower() == other.lower()]
+        # A start that is itself in doubt is spelt like the cells, if it can be.
+        alike = [(a, b) for a, b in pairs if a.lower() == b.lower() and len(firsts) > 1]
         ways = {
             (own, other): DAY * (stamps.days[own] - firsts[other][0]) + (clock - start.clock[0])
             for own, other in alike or pairs
@@ -133,7 +136,8 @@ def _likeliest(ways: dict[tuple[str, str], NDArray], cell: str, notes: list[str]
     found = list(distinct.values())
     if len(found) == 1:
         return found[0][1]
-    found = [each for each in found if np.nanmin(abs(each[1])) < DAY] or found
+    for reach in (_YEAR, DAY):
+        found = [each for each in found if np.nanmin(abs(each[1])) < reach] or found
     pauses = [np.nanmax(np.diff(np.unique([0, *times])), initial=0) for _, times in found]
     least, *others = sorted(pauses)
     if others and not (least <= DAY / 2 and others[0] >= _MONTH):

@@ -55,12 +55,15 @@ class Stamps:
     offset: NDArray
 
 
-def read_stamps(cells: Sequence[str], form: str | None, place: Callable[[int], str]) -> Stamps:
+def read_stamps(
+    cells: Sequence[str] | NDArray, form: str | None, place: Callable[[int], str]
+) -> Stamps:
     """Read cells, in `strptime`'s `form` if there is one. `place(k)` names cell k in messages."""
     dates: dict[str, int] = {}
-    parts, firsts = [], []
+    firsts: list[int] = []
+    parts = []
     whole = form is not None and bool(re.search("%[HIMS]", form))
-    split = cache(lambda cell: _by_form(cell, form) if whole else _split(cell))
+    split = cache(lambda cell: _by_form(cell, form) if form and whole else _split(cell))
     for k, cell in enumerate(cells):
         try:
             date, clock, offset = split(cell.strip().casefold())
@@ -108,6 +111,7 @@ def _split(text: str) -> tuple[str, float, float]:
     """The date as text, the clock's seconds and its offset."""
     if text in MISSING:
         return "", np.nan, np.nan
+    text = re.sub(r"^(\d{8})[t_ ](\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4", text)
     if not (found := _CLOCK.search(text)):
         return text, 0.0, np.nan
     hours, minutes, seconds, half, zone, shift = found.groups()

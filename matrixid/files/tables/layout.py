@@ -110,13 +110,15 @@ def _layouts(
         if not 2 <= len(cells) <= MAX_COLUMNS or sum(map(is_number, cells[:3])) == 3:
             continue
         headers = [Header.read(unescape(cell)) for cell in cells]
+        below, last = filled[bisect_left(filled, k + 1) :][:10], k
+        if not cells[0] and below and is_stamp(rows[below[0]][0]):
+            headers[0] = Header("t", "t")  # pandas leaves an index of dates unnamed
         if timed:
-            x = y = _time_columns(cells, columns)
+            x = y = _time_columns(headers, columns)
         else:
             x, y = (candidates(headers, axis, columns) for axis in "xy")
         if not x or not y:
             continue
-        below, last = [j for j in filled if j > k][:10], k
         if below and _are_units(rows[below[0]], len(cells), x[0], timed):
             last = below.pop(0)
             units = map(standard_unit, rows[last])
@@ -137,10 +139,9 @@ def _layouts(
         yield layout, fits and (_is_value if timed else is_number)(first[x[0]])
 
 
-def _time_columns(cells: list[str], columns: Mapping[str, str]) -> list[int]:
-    if any(is_stamp(cell) for cell in cells if not re.search("GMT|UTC", cell)):
+def _time_columns(headers: list[Header], columns: Mapping[str, str]) -> list[int]:
+    if any(is_stamp(h.text) for h in headers if not re.search("GMT|UTC", h.text)):
         return []  # a title such as "Date, 3/5/2024"
-    headers = list(map(Header.read, cells))
     return candidates(headers, "date", columns) + candidates(headers, "t", columns)
 
 
@@ -156,7 +157,7 @@ def _are_units(row: list[str], width: int, x: int, timed: bool) -> bool:
     if len(row) != width or any(_is_value(cell) and cell.strip() != "1" for cell in row):
         return False
     if timed and not is_number(row[x]):
-        return standard_unit(row[x]) in DURATIONS or not _time_columns(row, {})
+        return standard_unit(row[x]) in DURATIONS or not _time_columns([*map(Header.read, row)], {})
     return standard_unit(row[x]) in LENGTHS or bool(re.fullmatch(r"[\[(].*[\])]", row[x].strip()))
 
 

@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 
 from matrixid.errors import InputError
 from matrixid.files.tables import workbooks
-from matrixid.files.tables.dates import is_stamp
 from matrixid.files.tables.headers import Header, candidates, listed, tidy
 from matrixid.files.tables.layout import MAX_PREAMBLE, Layout, no_header, sheet_layout, text_layout
 from matrixid.files.tables.limits import ROW_BYTES, check_rows, estimate_lines
-from matrixid.files.tables.numbers import Numbers, declared_marks
+from matrixid.files.tables.numbers import MISSING, Numbers, declared_marks, is_number
 from matrixid.files.tables.rows import Block, Rows, is_comment, read_line
 from matrixid.files.tables.writing import unescape
 from matrixid.files.text import find_encoding
@@ -53,7 +52,9 @@ class Table:
         return self.layout.headers
 
     def is_dated(self, column: int) -> bool:
-        return is_stamp(self.layout.sample(column))
+        """Whether a column of times starts with something other than a number."""
+        cell = self.layout.sample(column)
+        return not is_number(cell) and cell.casefold() not in MISSING
 
     def is_clock(self, column: int) -> bool:
         """Whether the column has clock times without dates."""
