@@ -46,7 +46,7 @@ def _load(path: Path, comm: MPI.Comm, need_data: bool) -> Problem:
     with agreed(comm):
         entries = reader.read() if comm.rank == 0 else []
     del reader  # it holds on to the rows
-    domain = domain or body.build_shape(shape, entries, comm)
+    domain = domain or body.build_shape(document, entries, parameters, comm)
 
     fields = Fields(document, parameters, domain, inputs)
     equation = fields.equation()

@@ -25,7 +25,6 @@ class Domain:
         elevation: The constant z of a flat mesh.
         cell_data: The file's cell arrays on this rank's cells, ghosts included.
         files: The files that the mesh was read from.
-        survey: In an unbounded body, the two corners of the part that is surveyed.
     """
 
     mesh: Mesh
@@ -35,7 +34,6 @@ class Domain:
     elevation: float = 0.0
     cell_data: Mapping[str, NDArray] = field(default_factory=dict)
     files: Sequence[Path] = ()
-    survey: NDArray | None = None
 
     @property
     def cell_arrays(self) -> list[str]:

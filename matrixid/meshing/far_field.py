@@ -3,8 +3,6 @@
 The sizes depend on the survey alone, so a longer reach adds outer cells and changes no inner one.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
@@ -12,10 +10,12 @@ from scipy.spatial import KDTree
 from matrixid.errors import InputError
 from matrixid.memory import available_memory
 from matrixid.meshing.bisection import bisected, widths
+from matrixid.meshing.details import Region, details, faces
 from matrixid.meshing.grading import MOST_SENSORS, Frame, Sizes, in_order
 from matrixid.meshing.limits import check_cells
 from matrixid.meshing.rows import label_rows
 from matrixid.meshing.simplices import Simplices
+from matrixid.meshing.survey import Survey
 
 #: By dimension: a cell's width over its distance from the nearest well, with few wells and with
 #: many. The error of a point source's state goes with its square.
@@ -34,38 +34,19 @@ RADII = 100
 SAME_PLACE = 2e-4
 #: A vertex that moves onto a well or sensor takes along those within so many cell widths.
 DRAG = 3
-
-
-@dataclass(frozen=True, eq=False)
-class Survey:
-    """Where things happen, in the user's coordinates. A well without a radius has 0."""
-
-    wells: NDArray
-    radii: NDArray
-    sensors: NDArray
-    details: NDArray
-    detail_sizes: NDArray
-
-    @property
-    def box(self) -> NDArray:
-        """The corners of the box around everything."""
-        radii = self.radii[:, None]
-        points = np.vstack([self.wells - radii, self.wells + radii, self.sensors, self.details])
-        if not len(points) or not np.ptp(points, axis=0).max() > 1e-11 * abs(points).max():
-            raise InputError(
-                "An unbounded body takes its scale from the wells, sensors and sources, but they "
-                "are all at one place. Give a sensor away from the well, or the well's radius."
-            )
-        return np.array([points.min(axis=0), points.max(axis=0)])
+#: Sources are sought within these margins around the survey: in its sizes, or if it has none, in
+#: the user's unit.
+SEARCHED = np.array([1e-4, 1, 100])
 
 
 def far_field(survey: Survey, half: bool, size: float | None, reach: float) -> Simplices:
     """A square or cube around the survey, or with `half` its part below z = 0."""
-    box, dim = survey.box, survey.wells.shape[1]
+    dim = survey.wells.shape[1]
+    box, places, sizes = _extent(survey, half)
     origin = min(survey.wells.tolist(), default=None) or box.mean(axis=0).tolist()
     if half:
         origin[2] = box[1, 2] = 0.0
-    frame = Frame(np.array(origin), np.ptp(box, axis=0).max() or abs(survey.box[0, 2]))
+    frame = Frame(np.array(origin), np.ptp(box, axis=0).max())
     low, high = frame.inward(box)
     even = 1 / ACROSS[dim] if size is None else frame.length(size) / np.sqrt(dim)
     with np.errstate(over="ignore", divide="ignore"):
@@ -77,15 +58,14 @@ def far_field(survey: Survey, half: bool, size: float | None, reach: float) -> S
     scale = max(1.0, RADII * radii.max(initial=0))
     near = np.interp(np.log(len(wells) or 1), np.log([FEW_WELLS, MANY_WELLS]), GROWTH[dim])
     tree = KDTree(wells)
-    detail_sizes = np.array([frame.length(each) for each in survey.detail_sizes])
-    details = Sizes(np.inf, frame.inward(survey.details), detail_sizes)
-    details = details.including(wells[radii > 0], radii[radii > 0])
+    lengths = np.array([frame.length(each) for each in sizes])
+    fine = Sizes(np.inf, frame.inward(places), lengths / np.sqrt(dim))
 
     def too_large(corners: NDArray) -> NDArray:
         x = corners.mean(axis=1)
         outside = np.linalg.norm(x - x.clip(low, high), axis=1)
         growth = np.interp(np.log1p(outside / scale), np.log1p(FAR[dim]), (near, FAR_GROWTH[dim]))
-        allowed = np.minimum(even + growth * outside, details(x) / np.sqrt(dim))
+        allowed = np.minimum(even + growth * outside, fine(x, growth))
         if len(wells):
             distances, nearest = tree.query(x, k=range(1, min(4, len(wells)) + 1))
             allowed = np.minimum(allowed, growth * np.maximum(distances, cores[nearest]).min(1))
@@ -98,6 +78,32 @@ def far_field(survey: Survey, half: bool, size: float | None, reach: float) -> S
     few = survey.sensors if len(sensors) <= MOST_SENSORS[dim] else survey.sensors[:0]
     anchors = [each[label_rows(frame.inward(each))[0]] for each in (survey.wells, few)]
     return Simplices(_moved_onto(np.vstack(anchors), points, cells, half), cells)
+
+
+def _extent(survey: Survey, half: bool) -> tuple[NDArray, NDArray, NDArray]:
+    """The corners of the box around the wells and sensors, and the details' places and sizes."""
+    radii = np.array(survey.radii)[:, None]
+    points = np.vstack([survey.wells - radii, survey.wells + radii, survey.sensors])
+    if not len(points):
+        points = np.zeros((1, points.shape[1]))
+    width = np.ptp(points, axis=0).max()
+    lone = not width > 1e-11 * abs(points).max()
+    found = []
+    for margin in SEARCHED if lone else width * SEARCHED[SEARCHED >= 1]:
+        low, high = box = np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
+        if half:
+            high[2] = 0.0
+        # Larger spots are cut off by the region, or resolved by the cells that are there anyway.
+        found.append(details(survey, Region(*box), faces(low, high)[-1:] * half, box, margin / 20))
+    places, sizes = map(np.concatenate, zip(*found, strict=True))
+    if lone:
+        if not len(places):
+            raise InputError(
+                "An unbounded body takes its scale from the wells, sensors and sources, but they "
+                "are all at one place. Give a sensor away from the well, or the well's radius."
+            )
+        points = np.vstack([points, places[sizes < 2 * sizes.min()]])
+    return np.array([points.min(axis=0), points.max(axis=0)]), places, sizes
 
 
 def _distinct_wells(survey: Survey, frame: Frame) -> tuple[NDArray, NDArray]:

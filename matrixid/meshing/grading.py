@@ -12,6 +12,11 @@ from matrixid.meshing.rows import label_rows
 GROWTH = {2: (0.25, 0.5), 3: (0.6, 1.0)}
 #: By dimension: more sensors are a field, which needs no cells between its readings.
 MOST_SENSORS = {2: 500, 3: 150}
+#: By dimension: the fewest cells between two places, and how many a lone place could afford.
+BETWEEN = {2: (4, 40), 3: (3.2, 12)}
+#: By dimension: a transient problem, which factorises many matrices, has so many times fewer cells
+#: between its sensors, and cells of this size over a film's spacing once it is thinned.
+SPARING, FILM = {2: 2, 3: 4}, {2: 0.8, 3: 3}
 RESOLUTION = 2.0**-22
 CLOSEST = 1e-5  # nearer points are one point
 
@@ -39,19 +44,23 @@ class Sizes:
         self._fine = sizes[sizes < largest]
         self._tree = KDTree(places[sizes < largest])
 
-    def __call__(self, points: NDArray) -> NDArray:
+    def __call__(self, points: NDArray, growth: NDArray | None = None) -> NDArray:
+        """`growth` gives each point a rate of its own."""
         if not len(self._fine):
             return np.full(len(points), self.largest)
         distances, nearest = self._tree.query(points, k=range(1, min(8, len(self._fine)) + 1))
         fine = self._fine[nearest]
         beyond = np.maximum(distances - fine, 0)  # so the whole cell that holds a place is fine
-        return (fine + self.growth * beyond).min(axis=1, initial=self.largest)
+        rate = self.growth if growth is None else growth[:, None]
+        return (fine + rate * beyond).min(axis=1, initial=self.largest)
 
     def including(self, places: NDArray, sizes: NDArray) -> "Sizes":
         return Sizes(self.largest, np.vstack([self.places, places]), np.append(self.sizes, sizes))
 
 
-def sizes_near(wells: NDArray, sensors: NDArray, volume: float) -> tuple[NDArray, NDArray]:
+def sizes_near(
+    wells: NDArray, sensors: NDArray, volume: float, transient: bool
+) -> tuple[NDArray, NDArray]:
     """The places to grade toward, and the size of the cells at each."""
     dim = wells.shape[1]
     places, sizes = [np.empty((0, dim))], [np.empty(0)]
@@ -63,12 +72,14 @@ def sizes_near(wells: NDArray, sensors: NDArray, volume: float) -> tuple[NDArray
         patch, spacing = _thinned(points)
         if len(patch) * spacing**dim < volume / 3:  # a field on a small part of the body
             places.append(patch)
-            sizes.append(np.full(len(patch), 1.5 * spacing))
+            sizes.append(np.full(len(patch), (FILM[dim] if transient else 1.5) * spacing))
     if len(sparse := _merged(sparse)):
         gaps = KDTree(sparse).query(sparse, k=2)[0][:, 1].clip(max=0.1 if len(sparse) < 2 else 1)
-        # A few points can afford far more than the three cells between them that all need.
-        fewest, budget = {2: (4, 40), 3: (3.2, 12)}[dim]
-        cells_between = np.clip(budget / np.sqrt(len(sparse)), fewest, 10)
+        fewest, budget = BETWEEN[dim]
+        cells_between = np.full(len(sparse), np.clip(budget / np.sqrt(len(sparse)), fewest, 10))
+        if transient:
+            is_sensor = KDTree(wells).query(sparse)[0] > CLOSEST
+            cells_between[is_sensor] /= SPARING[dim]
         places.append(sparse)
         sizes.append(gaps / cells_between)
     return np.concatenate(places), np.concatenate(sizes)

@@ -1,7 +1,6 @@
 """The built-in shapes. Every function is collective.
 
-Without `cells`, a shape is graded toward `points` (the sensors) and `wells`, which only rank 0
-needs, and `size` is its longest edge. Sensors so many that they form a field are not graded toward.
+Without `cells`, a shape is graded to its `survey`, and `size` is its longest edge.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,6 +19,7 @@ from matrixid.errors import InputError
 from matrixid.meshing.distribution import distribute, entity_nodes
 from matrixid.meshing.domain import Domain
 from matrixid.meshing.limits import check_cells, pooled_memory
+from matrixid.meshing.survey import Survey
 from matrixid.parallel import agreed
 from matrixid.problem import Group
 
@@ -37,8 +37,7 @@ def box(
     *,
     cells: Sequence[int] | None = None,
     size: float | None = None,
-    points: ArrayLike | None = None,
-    wells: ArrayLike | None = None,
+    survey: Survey | None = None,
 ) -> Domain:
     """A rectangle or brick between two opposite corners, with its sides as groups."""
     example = "two opposite corners, such as [[0, 0], [2, 1]]"
@@ -51,11 +50,8 @@ def box(
         if size is not None:
             raise InputError("A box has both cells and size. Give one of them.")
         domain = Domain(_regular(low, high, cells, comm))
-    elif len(low) == 2:
-        outline = np.array([low, [high[0], low[1]], high, [low[0], high[1]]])
-        domain = _graded(comm, "polygon", (outline,), size, points, wells)
     else:
-        domain = _graded(comm, "brick", (low, high), size, points, wells)
+        domain = _graded(comm, "rectangle" if len(low) == 2 else "brick", (low, high), size, survey)
     return replace(domain, groups=_sides(domain.mesh, low, high))
 
 
@@ -65,13 +61,12 @@ def disc(
     comm: MPI.Comm,
     *,
     size: float | None = None,
-    points: ArrayLike | None = None,
-    wells: ArrayLike | None = None,
+    survey: Survey | None = None,
 ) -> Domain:
     middle = _coordinates("The disc's centre", centre, "[x, y]", lambda shape: shape == (2,))
     check_length("The disc's radius", radius)
     _check_width("The disc", radius, middle)
-    return _graded(comm, "disc", (middle, float(radius)), size, points, wells)
+    return _graded(comm, "disc", (middle, float(radius)), size, survey)
 
 
 def polygon(
@@ -79,8 +74,7 @@ def polygon(
     comm: MPI.Comm,
     *,
     size: float | None = None,
-    points: ArrayLike | None = None,
-    wells: ArrayLike | None = None,
+    survey: Survey | None = None,
 ) -> Domain:
     """A polygon that does not cross itself. Its vertices run either way round."""
     example = "three or more vertices, such as [[0, 0], [4, 0], [2, 3]]"
@@ -91,7 +85,7 @@ def polygon(
             "Simplify it, or give a mesh file."
         )
     _check_width("polygon", np.ptp(given, axis=0).max(), given)
-    return _graded(comm, "polygon", (given,), size, points, wells)
+    return _graded(comm, "polygon", (given,), size, survey)
 
 
 def _regular(low: NDArray, high: NDArray, cells: Sequence[int], comm: MPI.Comm) -> Mesh:
@@ -109,8 +103,7 @@ def _graded(
     shape: str,
     dimensions: tuple,
     size: float | None,
-    sensors: ArrayLike | None,
-    wells: ArrayLike | None,
+    survey: Survey | None,
 ) -> Domain:
     if size is not None:
         check_length("size", size)
@@ -119,7 +112,7 @@ def _graded(
         if comm.rank == 0:
             from matrixid.meshing import graded  # SciPy's geometry is slow to import
 
-            whole = getattr(graded, shape)(*dimensions, graded.Request(size, sensors, wells))
+            whole = getattr(graded, shape)(*dimensions, size, survey or Survey())
     return distribute(whole, comm)
 
 

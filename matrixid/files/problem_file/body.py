@@ -1,11 +1,11 @@
 """The [mesh] table: a file or a built-in shape."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from mpi4py import MPI
 
 import numpy as np
-from numpy.typing import NDArray
 
 from matrixid import meshing
 from matrixid.errors import InputError
@@ -15,8 +15,12 @@ from matrixid.files.problem_file.data import Entry
 from matrixid.files.problem_file.document import Section
 from matrixid.meshing import unbounded
 from matrixid.meshing.domain import Domain
+from matrixid.meshing.shapes import SIDES
+from matrixid.meshing.survey import Survey, survey_of
 from matrixid.parallel import on_root
-from matrixid.problem import Readings
+from matrixid.problem import Parameter, Readings
+from matrixid.problem.boundary import BOUNDARY_VALUES
+from matrixid.problem.expressions import AXES
 
 #: Each kind of body, with the keys that may go with it.
 _KINDS = {
@@ -60,38 +64,56 @@ def read_body(mesh: Section, inputs: Inputs, comm: MPI.Comm) -> Domain:
     return domain
 
 
-def build_shape(mesh: Section, entries: Sequence[Entry], comm: MPI.Comm) -> Domain:
-    """The shape, graded toward the wells and sensors of rank 0's entries. Collective."""
+def build_shape(
+    document: Section,
+    entries: Sequence[Entry],
+    parameters: Mapping[str, Parameter | float],
+    comm: MPI.Comm,
+) -> Domain:
+    """The shape, graded to the survey of rank 0's entries. Collective."""
+    mesh = document.table("mesh")
     dim, size, cells = shape_dimension(mesh), mesh.get("size"), mesh.get("cells")
-    if "unbounded" in mesh:
-        wells = [well for entry in entries for well in entry.wells]
-        options = {key: mesh[key] for key in ("size", "reach") if key in mesh}
-        with mesh.blame():
-            sensors = _sensors(entries, dim)
-            return unbounded.unbounded(mesh["unbounded"], comm, wells, sensors, **options)
-    places = {}
-    if cells is None:
-        wells = np.reshape([well.at for entry in entries for well in entry.wells], (-1, dim))
-        places = {"wells": wells, "points": _sensors(entries, dim)}
+    survey = _survey(document, entries, parameters) if cells is None else Survey()
     with mesh.blame():
+        if "unbounded" in mesh:
+            options = {key: mesh[key] for key in ("size", "reach") if key in mesh}
+            return unbounded.unbounded(mesh["unbounded"], comm, survey, **options)
         if "polygon" in mesh:
-            return meshing.polygon(mesh["polygon"], comm, size=size, **places)
+            return meshing.polygon(mesh["polygon"], comm, size=size, survey=survey)
         if "disc" in mesh:
             disc = mesh.table("disc")
             if "centre" in disc and "center" in disc:
                 raise InputError("disc has both centre and center. Give one.")
             centre = disc.get("centre", disc.get("center", [0, 0]))
-            return meshing.disc(centre, disc["radius"], comm, size=size, **places)
+            return meshing.disc(centre, disc["radius"], comm, size=size, survey=survey)
         if cells is not None:
             cells = [int(n) for n in (cells if isinstance(cells, list) else [cells] * dim)]
-        return meshing.box(mesh["box"], comm, cells=cells, size=size, **places)
+        return meshing.box(mesh["box"], comm, cells=cells, size=size, survey=survey)
 
 
-def _sensors(entries: Sequence[Entry], dim: int) -> NDArray:
-    found = [np.empty((0, dim))]
-    for entry in entries:
-        if isinstance(readings := entry.readings, Readings) and not entry.is_image:
-            for points in (readings.points, readings.reference):
-                if points is not None and not np.array_equal(points, found[-1]):
-                    found.append(points)
-    return np.concatenate(found)
+def _survey(
+    document: Section, entries: Sequence[Entry], parameters: Mapping[str, Parameter | float]
+) -> Survey:
+    mesh, equation = document.table("mesh"), document.table("equation")
+    dim, experiments = shape_dimension(mesh), document.tables("experiment")
+    transient, sides = "storage" in equation, {}
+    if "box" in mesh and len({len(corner) for corner in mesh["box"]}) == 1:
+        for axis, names, ends in zip(AXES, SIDES[dim], np.sort(mesh["box"], 0).T, strict=False):
+            sides |= {name: f"{axis} == {end}" for name, end in zip(names, ends, strict=True)}
+    conditions = [
+        (sides.get(str(where := each.get("where")), where), [*map(each.get, BOUNDARY_VALUES)])
+        for section in (document, *experiments)
+        for each in section.tables("boundary")
+    ]
+    # A steady image has never shaped the mesh, and checkpoints hold on to that.
+    readings = [each.readings for each in entries if transient or not each.is_image]
+    inside = [each.get(key) for each in experiments for key in ("source", "initial")]
+    survey = survey_of(
+        dim,
+        [well for entry in entries for well in entry.wells],
+        [each for each in readings if isinstance(each, Readings)],
+        [*inside, *equation.values.values()],
+        conditions,
+        parameters,
+    )
+    return replace(survey, transient=transient)
