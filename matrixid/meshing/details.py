@@ -6,7 +6,8 @@ lattice of its own, until its width can be measured.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import product
+from functools import reduce
+from itertools import compress, product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +33,8 @@ MOST_PLACES = {2: 1500, 3: 500}
 END_REFINEMENT = 4
 #: By the body's dimension: the longest edge at a well's wall, over its radius.
 WALL = {2: 0.3, 3: 0.8}
+#: A patch with under this share of its area on a side has spilt over the edge, as "x < 0.001" does.
+SPILL = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +47,12 @@ class Region:
 
 
 def faces(low: NDArray, high: NDArray) -> list[Region]:
-    flat = np.eye(len(low), dtype=bool)
+    """The sides of a box without their edges, on which a neighbour's condition holds too."""
+    flat, edge = np.eye(len(low), dtype=bool), 1e-5 * (high - low)
     return [
-        Region(np.where(a, end, low), np.where(a, end, high)) for a in flat for end in (low, high)
+        Region(np.where(axis, end, low + edge), np.where(axis, end, high - edge))
+        for axis in flat
+        for end in (low, high)
     ]
 
 
@@ -59,7 +65,10 @@ def details(
     ring = np.vstack([np.zeros(dim), np.eye(dim), -np.eye(dim)])[:, None] * radii[radii > 0, None]
     places = list(wells + ring)
     sizes = [WALL[dim] * radii[radii > 0]] * len(places)
-    searches = [*product(survey.inside, [inside]), *product(survey.on_boundary, sides)]
+    searches = [*product(survey.inside, [inside])]
+    for where, profiles in survey.on_boundary:
+        areas = np.array([_Search(where, side, box).area() for side in sides])
+        searches += product(profiles, compress(sides, areas >= SPILL * areas.max(initial=0)))
     for snapshots, region in searches:
         spots = [spot for each in snapshots for spot in _Search(each, region, box).spots()]
         if not (spots := [(x, size) for x, size in spots if size < below]):
@@ -87,7 +96,7 @@ class _Search:
     def __init__(self, profile: Profile, region: Region, box: NDArray) -> None:
         self.profile, self.region = profile, region
         self.box = np.pad(box, ((0, 0), (0, 3 - box.shape[1])))
-        self.hints = np.unique(np.outer([-1, 1], np.array(profile.hints, dtype=float)))
+        self.hints = np.unique(np.outer([-1, 0, 1], np.array(profile.hints, dtype=float)))
         self.samples = SAMPLES[int((region.high > region.low).sum())]
         self.background = np.nan
 
@@ -95,11 +104,15 @@ class _Search:
         """The points in each spot, and the longest edge that resolves it."""
         return self._zoom(self.region.low, self.region.high, 0)
 
+    def area(self) -> float:
+        """The measure of the part where the profile is not 0."""
+        axes, x = self._lattice(self.region.low, self.region.high, self.samples[0])
+        weights = reduce(np.multiply.outer, [np.gradient(a) for a in axes if len(a) > 1])
+        return float(weights.ravel() @ (self._values(x) != 0))
+
     def _zoom(self, low: NDArray, high: NDArray, depth: int) -> Iterator[tuple[NDArray, float]]:
-        axes = [self._axis(a, b, self.samples[depth > 0]) for a, b in zip(low, high, strict=True)]
-        lattice = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-        x = self.region.place(lattice.reshape(-1, len(axes)))
-        heights = self._heights(x).reshape(lattice.shape[:-1])
+        axes, x = self._lattice(low, high, self.samples[depth > 0])
+        heights = self._heights(x).reshape([len(axis) for axis in axes])
         around = np.ones([3] * len(axes), dtype=bool)
         labels, count = ndimage.label(heights > LEVEL * heights.max(), around)
         if count > MOST_SPOTS:  # a pattern all over the body, for which there is `size`
@@ -120,17 +133,24 @@ class _Search:
                 width = 2 * KDTree(x[rim.ravel()]).query(points)[0].max()
                 yield points, width / ACROSS[x.shape[1]]
 
-    def _axis(self, low: float, high: float, count: int) -> NDArray:
-        """Even steps, with the hints and what lies halfway between them."""
-        hints = self.hints[(low < self.hints) & (self.hints < high)][:MOST_HINTS]
-        halves = (hints[1:] + hints[:-1]) / 2
-        return np.unique(np.concatenate([np.linspace(low, high, count), hints, halves]))
+    def _lattice(self, low: NDArray, high: NDArray, count: int) -> tuple[list[NDArray], NDArray]:
+        """The axes and the points: even steps, the hints, and what lies halfway between those."""
+        axes = []
+        for first, last in zip(low, high, strict=True):
+            hints = self.hints[(first < self.hints) & (self.hints < last)][:MOST_HINTS]
+            halves = (hints[1:] + hints[:-1]) / 2
+            axes.append(np.unique(np.concatenate([np.linspace(first, last, count), hints, halves])))
+        lattice = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+        return axes, self.region.place(lattice.reshape(-1, len(axes)))
+
+    def _values(self, x: NDArray) -> NDArray:
+        with np.errstate(all="ignore"):
+            found = self.profile.function(np.pad(x.T, ((0, 3 - x.shape[1]), (0, 0))), self.box)
+        return np.broadcast_to(np.asarray(found, dtype=float), len(x))
 
     def _heights(self, x: NDArray) -> NDArray:
         """How far the profile is from its background. Rounding is no height."""
-        with np.errstate(all="ignore"):
-            found = self.profile.function(np.pad(x.T, ((0, 3 - x.shape[1]), (0, 0))), self.box)
-            values = np.broadcast_to(np.asarray(found, dtype=float), len(x))
+        values = self._values(x)
         finite = np.isfinite(values)
         if np.isnan(self.background) and finite.any():
             self.background = np.quantile(values[finite], 0.5, method="lower")

@@ -4,7 +4,7 @@ import ast
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -32,21 +32,25 @@ class Profile:
     hints: Sequence[float] = ()
 
 
+#: A profile at several times, or at several values of the parameters.
+Snapshots: TypeAlias = Sequence[Profile]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Survey:
     """Where things happen, in the user's coordinates. Only rank 0 needs one.
 
     Attributes:
         radii: Of the wells, with 0 for none.
-        inside: The profiles of sources and initial values, and `on_boundary` those of patches
-            and their values. Each entry lists the snapshots of one profile.
+        inside: The profiles of sources and initial values.
+        on_boundary: For each condition, where it holds, and the profiles of that and its values.
     """
 
     wells: NDArray = field(default_factory=lambda: np.empty((0, 3)))
     radii: Sequence[float] = ()
     sensors: NDArray = field(default_factory=lambda: np.empty((0, 3)))
-    inside: Sequence[Sequence[Profile]] = ()
-    on_boundary: Sequence[Sequence[Profile]] = ()
+    inside: Sequence[Snapshots] = ()
+    on_boundary: Sequence[tuple[Profile, Sequence[Snapshots]]] = ()
     transient: bool = False
 
 
@@ -68,8 +72,9 @@ def survey_of(
     on_boundary = []
     for where, values in conditions:
         test = where if isinstance(where, str) and is_condition(where) else "1"
-        on_boundary += profiles(where if callable(where) else test)
-        on_boundary += [each for value in values for each in profiles(value, where=test)]
+        patch = [*profiles(where if callable(where) else f"abs({test})")]
+        shapes = [each for value in values for each in profiles(value, where=test)]
+        on_boundary.append((patch[0][0] if patch else Profile(lambda x, box: 1), patch + shapes))
     sensors = [points for each in readings for points in (each.points, each.reference)]
     return Survey(
         wells=_stacked([np.array([well.at]) for well in wells], dim, "A well"),

@@ -74,7 +74,7 @@ def unbounded(
     reach: float = REACH,
 ) -> Domain:
     """The body around rank 0's survey. A half-space has the group `top`."""
-    dim, half = dimension(kind), kind == "half-space"
+    half = dimension(kind) == 3 and kind == "half-space"
     if size is not None:
         check_length("size", size)
     if not (isinstance(reach, Real) and LEAST_REACH <= reach <= MOST_REACH):
