@@ -17,7 +17,7 @@ from ufl.corealg.traversal import pre_traversal
 
 from matrixid.files.ordering import cell_keys
 from matrixid.problem import Equation, Group, Parameter, Problem, Readings, Series
-from matrixid.problem.binding import bounding_box
+from matrixid.problem.binding import reference_box
 from matrixid.problem.readings import COLUMNS
 from matrixid.problem.symbols import arguments, constants, signature
 
@@ -64,7 +64,7 @@ class _Describer:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.mesh, self.comm = problem, problem.mesh, problem.mesh.comm
         self.names = {id(constant): name for name, constant in constants(problem).items()}
-        low, high = bounding_box(self.mesh)
+        low, high = reference_box(self.mesh, bool(problem.unbounded))
         lattice = np.indices((11, 11, 11)).reshape(3, -1).T / 10
         self.probes = np.unique(low * (1 - lattice) + high * lattice, axis=0).T
 

@@ -15,17 +15,17 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from matrixid.meshing.rows import label_rows
-from matrixid.meshing.survey import Profile, Survey
+from matrixid.meshing.survey import EVERYWHERE, Profile, Survey
 
 #: By a region's dimension: the points along each axis of the first lattice, and of later ones.
 SAMPLES = {1: (4097, 129), 2: (97, 41), 3: (21, 17)}
-MOST_HINTS, MOST_SPOTS, MOST_ZOOMS = 12, 40, 12
+MOST_HINTS, MOST_SPOTS, MOST_ZOOMS = 12, 40, 30
 #: A spot ends at this share of its peak, which makes a Gaussian 4.3 sigma wide.
 LEVEL = 0.1
 #: Lower peaks, as a share of the highest, are the skirts of a smooth profile.
 LEAST_PEAK = 0.3
-#: By the body's dimension: a spot's width over the longest edge in it.
-ACROSS = {2: 8, 3: 3.5}
+#: A spot's width over the longest edge in it.
+ACROSS = 8
 #: By the body's dimension: a long track or a thin layer gets larger cells than this many would be.
 MOST_PLACES = {2: 1500, 3: 500}
 #: The cells at the two ends of a patch on a curve are so much smaller still. They cost little,
@@ -34,7 +34,7 @@ END_REFINEMENT = 4
 #: By the body's dimension: the longest edge at a well's wall, over its radius.
 WALL = {2: 0.3, 3: 0.8}
 #: A patch with under this share of its area on a side has spilt over the edge, as "x < 0.001" does.
-SPILL = 0.05
+SPILL = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,13 +65,18 @@ def details(
     ring = np.vstack([np.zeros(dim), np.eye(dim), -np.eye(dim)])[:, None] * radii[radii > 0, None]
     places = list(wells + ring)
     sizes = [WALL[dim] * radii[radii > 0]] * len(places)
-    searches = [*product(survey.inside, [inside])]
+    searches = [(each, _Search(EVERYWHERE, inside, box)) for each in survey.inside]
     for where, profiles in survey.on_boundary:
-        areas = np.array([_Search(where, side, box).area() for side in sides])
-        searches += product(profiles, compress(sides, areas >= SPILL * areas.max(initial=0)))
-    for snapshots, region in searches:
+        patches = [_Search(where, side, box) for side in sides]
+        areas = np.array([patch.area() for patch in patches])
+        searches += product(profiles, compress(patches, areas >= SPILL * areas.max(initial=0)))
+    for snapshots, patch in searches:
+        region = patch.region
         spots = [spot for each in snapshots for spot in _Search(each, region, box).spots()]
-        if not (spots := [(x, size) for x, size in spots if size < below]):
+        spots = [(x, size) for x, size in spots if size < below]
+        if snapshots[0] is not patch.profile:
+            spots = [(x[on], size) for x, size in spots if (on := patch.values(x) != 0).any()]
+        if not spots:
             continue
         x = np.concatenate([points for points, _ in spots])
         size = np.concatenate([np.full(len(points), size) for points, size in spots])
@@ -108,7 +113,7 @@ class _Search:
         """The measure of the part where the profile is not 0."""
         axes, x = self._lattice(self.region.low, self.region.high, self.samples[0])
         weights = reduce(np.multiply.outer, [np.gradient(a) for a in axes if len(a) > 1])
-        return float(weights.ravel() @ (self._values(x) != 0))
+        return float(weights.ravel() @ (self.values(x) != 0))
 
     def _zoom(self, low: NDArray, high: NDArray, depth: int) -> Iterator[tuple[NDArray, float]]:
         axes, x = self._lattice(low, high, self.samples[depth > 0])
@@ -131,7 +136,7 @@ class _Search:
             elif (rim := ndimage.binary_dilation(spot, around) & ~spot).any():
                 points = x[spot.ravel()]
                 width = 2 * KDTree(x[rim.ravel()]).query(points)[0].max()
-                yield points, width / ACROSS[x.shape[1]]
+                yield points, width / ACROSS
 
     def _lattice(self, low: NDArray, high: NDArray, count: int) -> tuple[list[NDArray], NDArray]:
         """The axes and the points: even steps, the hints, and what lies halfway between those."""
@@ -143,14 +148,14 @@ class _Search:
         lattice = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
         return axes, self.region.place(lattice.reshape(-1, len(axes)))
 
-    def _values(self, x: NDArray) -> NDArray:
+    def values(self, x: NDArray) -> NDArray:
         with np.errstate(all="ignore"):
             found = self.profile.function(np.pad(x.T, ((0, 3 - x.shape[1]), (0, 0))), self.box)
         return np.broadcast_to(np.asarray(found, dtype=float), len(x))
 
     def _heights(self, x: NDArray) -> NDArray:
         """How far the profile is from its background. Rounding is no height."""
-        values = self._values(x)
+        values = self.values(x)
         finite = np.isfinite(values)
         if np.isnan(self.background) and finite.any():
             self.background = np.quantile(values[finite], 0.5, method="lower")

@@ -23,7 +23,7 @@ GROWTH = {2: (0.15, 0.3), 3: (0.21, 0.5)}
 FEW_WELLS, MANY_WELLS = 4, 64
 #: By dimension: the growth far away, and the distances in survey sizes over which it sets in. In a
 #: plane every distance adds alike to the state, so the cells stay fine for longer than in space.
-FAR_GROWTH, FAR = {2: 0.3, 3: 0.7}, {2: (30, 1000), 3: (1, 30)}
+FAR_GROWTH, FAR = {2: 0.3, 3: 0.7}, {2: (30, 1000), 3: (2, 20)}
 #: Cells stop shrinking toward a well at this share of the distance to its nearest reading.
 CORE = 0.25
 #: By dimension: the default size goes this often into the survey's size.
@@ -34,9 +34,9 @@ RADII = 100
 SAME_PLACE = 2e-4
 #: A vertex that moves onto a well or sensor takes along those within so many cell widths.
 DRAG = 3
-#: Sources are sought within these margins around the survey: in its sizes, or if it has none, in
-#: the user's unit.
-SEARCHED = np.array([1e-4, 1, 100])
+#: Sources are sought near the survey and far from it, within these multiples of its size; or if it
+#: has no size, within this length.
+SEARCHED, ANY_LENGTH = (1, 100), 1e6
 
 
 def far_field(survey: Survey, half: bool, size: float | None, reach: float) -> Simplices:
@@ -86,15 +86,16 @@ def _extent(survey: Survey, half: bool) -> tuple[NDArray, NDArray, NDArray]:
     points = np.vstack([survey.wells - radii, survey.wells + radii, survey.sensors])
     if not len(points):
         points = np.zeros((1, points.shape[1]))
-    width = np.ptp(points, axis=0).max()
-    lone = not width > 1e-11 * abs(points).max()
-    found = []
-    for margin in SEARCHED if lone else width * SEARCHED[SEARCHED >= 1]:
-        low, high = box = np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
+    own = np.array([points.min(axis=0), points.max(axis=0)])
+    width, found = np.ptp(own, axis=0).max(), []
+    lone = not width > 1e-11 * abs(own).max()
+    for margin in [ANY_LENGTH] if lone else width * np.array(SEARCHED):
+        low, high = own + np.array([[-margin], [margin]])
         if half:
             high[2] = 0.0
         # Larger spots are cut off by the region, or resolved by the cells that are there anyway.
-        found.append(details(survey, Region(*box), faces(low, high)[-1:] * half, box, margin / 20))
+        top = faces(low, high)[-1:] * half
+        found.append(details(survey, Region(low, high), top, own, margin / 20))
     places, sizes = map(np.concatenate, zip(*found, strict=True))
     if lone:
         if not len(places):

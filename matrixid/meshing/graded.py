@@ -26,11 +26,11 @@ from matrixid.meshing.triangulation import triangulate
 #: the body, and such a square or cube of the largest size holds about this many cells.
 ACROSS, CELLS_PER_BLOCK = {2: 36, 3: 7}, {2: 3, 3: 32}
 
-#: A steady problem's mesh ignores a spot that needs no cells under this share of the largest.
-#: Checkpoints of earlier versions hold on to those meshes.
-PLAINLY_FINER = 0.5
+#: By dimension: a steady problem's mesh changes only for a spot that needs cells under this share
+#: of the largest, and so is only two to four cells wide. Checkpoints hold on to the other meshes.
+PLAINLY_FINER = {2: 0.5, 3: 0.15}
 #: A brick that is bisected starts from about so many boxes, in at least so many layers.
-BOXES, LAYERS = 2000, 5
+BOXES, LAYERS = 2500, 6
 
 Mesher = Callable[[Sizes], Simplices]
 
@@ -160,7 +160,7 @@ def _details(
     survey: Survey, box: NDArray, sides: Sequence[Region], frame: Frame, largest: float
 ) -> tuple[NDArray, NDArray]:
     """The places and sizes that sources, patches and the walls of wells need, in the frame."""
-    below = largest * frame.width * (1 if survey.transient else PLAINLY_FINER)
+    below = largest * frame.width * (1 if survey.transient else PLAINLY_FINER[box.shape[1]])
     places, sizes = details(survey, Region(*box), sides, box, below)
     return frame.inward(places), np.array([max(frame.length(each), CLOSEST) for each in sizes])
 

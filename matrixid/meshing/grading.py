@@ -16,7 +16,7 @@ MOST_SENSORS = {2: 500, 3: 150}
 BETWEEN = {2: (4, 40), 3: (3.2, 12)}
 #: By dimension: a transient problem, which factorises many matrices, has so many times fewer cells
 #: between its sensors, and cells of this size over a film's spacing once it is thinned.
-SPARING, FILM = {2: 2, 3: 4}, {2: 0.8, 3: 3}
+SPARING, FILM = {2: 2, 3: 4}, {2: 0.8, 3: 1.2}
 RESOLUTION = 2.0**-22
 CLOSEST = 1e-5  # nearer points are one point
 
@@ -71,7 +71,7 @@ def sizes_near(
             continue
         patch, spacing = _thinned(points)
         if len(patch) * spacing**dim < volume / 3:  # a field on a small part of the body
-            places.append(patch)
+            places.append(patch.clip(points.min(0), points.max(0)) if transient else patch)
             sizes.append(np.full(len(patch), (FILM[dim] if transient else 1.5) * spacing))
     if len(sparse := _merged(sparse)):
         gaps = KDTree(sparse).query(sparse, k=2)[0][:, 1].clip(max=0.1 if len(sparse) < 2 else 1)

@@ -32,6 +32,7 @@ class Profile:
     hints: Sequence[float] = ()
 
 
+EVERYWHERE = Profile(lambda x, box: 1.0)
 #: A profile at several times, or at several values of the parameters.
 Snapshots: TypeAlias = Sequence[Profile]
 
@@ -71,10 +72,11 @@ def survey_of(
     profiles = partial(_profiles, parameters=parameters, duration=duration)
     on_boundary = []
     for where, values in conditions:
-        test = where if isinstance(where, str) and is_condition(where) else "1"
-        patch = [*profiles(where if callable(where) else f"abs({test})")]
-        shapes = [each for value in values for each in profiles(value, where=test)]
-        on_boundary.append((patch[0][0] if patch else Profile(lambda x, box: 1), patch + shapes))
+        if isinstance(where, str):  # within a call, a union written as a sum stays one term
+            where = f"abs({where})" if is_condition(where) else None
+        patch = [*profiles(where)]
+        shapes = [each for value in values for each in profiles(value)]
+        on_boundary.append((patch[0][0] if patch else EVERYWHERE, patch + shapes))
     sensors = [points for each in readings for points in (each.points, each.reference)]
     return Survey(
         wells=_stacked([np.array([well.at]) for well in wells], dim, "A well"),
@@ -104,9 +106,9 @@ def _distinct(points: NDArray) -> NDArray:
 
 
 def _profiles(
-    value: Any, parameters: Mapping[str, Parameter | float], duration: float, where: str = "1"
+    value: Any, parameters: Mapping[str, Parameter | float], duration: float
 ) -> Iterator[list[Profile]]:
-    """The snapshots of a function, or of each term of an expression within `where`."""
+    """The snapshots of a function, or of each term of an expression."""
     if is_function(value) and not isinstance(value, Series):
         names = {each.name for each in signature(value)[1:] if is_required(each)}
         if names <= {"t", *parameters} and "t" not in [each.name for each in signature(value)[:1]]:
@@ -115,13 +117,13 @@ def _profiles(
     if not isinstance(value, str):
         return
     try:
-        whole, test = (parse(each, [*AXES, "t", *parameters]) for each in (value, where))
+        whole = parse(value, [*AXES, "t", *parameters])
     except InputError:
         return
     for factors in _terms(whole.tree):
         # Other factors only scale the shape, and may vanish at the moment looked at.
         if shape := [each for each in factors if _names(each).intersection(AXES)]:
-            term = replace(whole, tree=_product([*shape, test.tree]))
+            term = replace(whole, tree=reduce(lambda a, b: ast.BinOp(a, ast.Mult(), b), shape))
             numbers = [n.value for n in ast.walk(term.tree) if isinstance(n, ast.Constant)]
             yield [
                 Profile(partial(term.at, arrays=symbols), [*numbers, *symbols.values()])
@@ -163,10 +165,6 @@ def _terms(node: ast.expr, depth: int = 0) -> list[list[ast.expr]]:
         elif isinstance(node.op, ast.Div):
             terms = [[*a, ast.BinOp(ast.Constant(1), ast.Div(), node.right)] for a in left]
     return terms if len(terms) <= MOST_TERMS else [[node]]
-
-
-def _product(factors: list[ast.expr]) -> ast.expr:
-    return reduce(lambda a, b: ast.BinOp(a, ast.Mult(), b), factors)
 
 
 def _names(tree: ast.expr) -> set[str]:

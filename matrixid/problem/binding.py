@@ -38,6 +38,8 @@ _TOTALS = ("power", "rate", "resistance")
 _FIXED = ("where", "axis", "prior", "start", "anchor")
 #: Text that is no expression, and the value that takes it.
 _WORDS = {"data": "value", "steady": "initial"}
+#: Open ground is measured by so many of its finest cells.
+_FINEST_CELLS = 100
 _RESERVED = {*AXES, "t", "cells", *_WORDS, *CONSTANTS, *FUNCTIONS, *keyword.kwlist}
 
 
@@ -59,6 +61,21 @@ def bounding_box(mesh: Mesh) -> NDArray:
     """The lowest and the highest corner, of shape (2, 3). Collective."""
     low = total(mesh.comm, mesh.geometry.x.min(axis=0, initial=np.inf), MPI.MIN)
     return np.array([low, total(mesh.comm, mesh.geometry.x.max(axis=0, initial=-np.inf), MPI.MAX)])
+
+
+def reference_box(mesh: Mesh, unbounded: bool) -> NDArray:
+    """The box whose size says what is near. Open ground's must not grow with its reach."""
+    box = bounding_box(mesh)
+    if not unbounded:
+        return box
+    corners = mesh.geometry.x[mesh.geometry.dofmaps[0]]
+    widths = np.ptp(corners, axis=1).max(axis=1)
+    width, centre = min(
+        mesh.comm.allgather(
+            (widths.min(), corners[widths.argmin(), 0].tolist()) if len(widths) else (np.inf, [])
+        )
+    )
+    return (centre + _FINEST_CELLS * width * np.array([[-1], [1]])).clip(*box)
 
 
 def is_condition(text: str) -> bool:
@@ -116,7 +133,7 @@ class Binder:
 
     @cached_property
     def _box(self) -> NDArray:
-        return bounding_box(self.mesh)
+        return reference_box(self.mesh, bool(self.problem.unbounded))
 
     def _bound(self, part: Any, keys: Collection[str], **bound: Any) -> Any:
         bound |= {key: self.value(key, getattr(part, key)) for key in keys}

@@ -11,6 +11,7 @@ from support import run_python
 
 from matrixid import InputError
 from matrixid.meshing import box, disc, polygon
+from matrixid.meshing.survey import Survey
 
 ONE = MPI.COMM_SELF
 SQUARE = [[0, 0], [1, 1]]
@@ -72,13 +73,15 @@ SHAPES = {
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_a_graded_mesh_is_the_same_in_any_unit_origin_and_order(shape):
-    mesh = SHAPES[shape](1, 0, size=0.3, points=WELLS).mesh
+    mesh = SHAPES[shape](1, 0, size=0.3, survey=Survey(sensors=WELLS)).mesh
     assert longest_edges(mesh).max() <= 0.3
     assert (size_near(mesh, WELLS) < gaps(WELLS) / 6).all()
     points, cells = in_input_order(mesh)
     for scale, origin in ((1e-6, 0), (100, np.array([512345.678, 5412345.678]))):
         wells = scale * WELLS[[2, 0, 3, 1, 0]] + origin
-        other = in_input_order(SHAPES[shape](scale, origin, size=0.3 * scale, points=wells).mesh)
+        other = in_input_order(
+            SHAPES[shape](scale, origin, size=0.3 * scale, survey=Survey(sensors=wells)).mesh
+        )
         assert other[1] == cells
         back = (np.array([other[0][k][:2] for k in points]) - origin) / scale
         assert abs(back - np.array(list(points.values()))[:, :2]).max() < 1e-9
@@ -86,7 +89,7 @@ def test_a_graded_mesh_is_the_same_in_any_unit_origin_and_order(shape):
 
 def test_a_brick_is_graded():
     wells = np.array([[0.4, 0.5, 0.5], [0.6, 0.5, 0.4], [1, 1, 1]])
-    mesh = box([[0, 0, 0], [1, 1, 1]], ONE, size=0.5, wells=wells).mesh
+    mesh = box([[0, 0, 0], [1, 1, 1]], ONE, size=0.5, survey=Survey(wells=wells)).mesh
     assert (measure(mesh), surface(mesh)) == approx((1, 6))
     assert (size_near(mesh, wells) < gaps(wells) / 3).all()
     assert longest_edges(mesh).max() <= 0.5
@@ -95,7 +98,7 @@ def test_a_brick_is_graded():
 def test_electrodes_are_vertices_however_they_are_rounded():
     electrodes = ring(32, 0.115)
     given = np.vstack([electrodes, electrodes.round(5), [[np.nan, np.nan]]])
-    domain = disc([0, 0], 0.115, ONE, size=0.005, points=given)
+    domain = disc([0, 0], 0.115, ONE, size=0.005, survey=Survey(sensors=given))
     assert 4000 < count(domain) < 7000
     assert measure(domain.mesh) == approx(np.pi * 0.115**2, rel=5e-4)
     x = domain.mesh.geometry.x[:, :2]
@@ -105,22 +108,22 @@ def test_electrodes_are_vertices_however_they_are_rounded():
 @pytest.mark.parametrize("shape", [(200, 2), pytest.param((150, 3), marks=pytest.mark.slow)])
 def test_scattered_sensors_get_three_cells_between_them(shape):
     sensors = np.random.default_rng(0).random(shape)
-    domain = box(np.outer([0, 1], np.ones(shape[1])), ONE, points=sensors)
+    domain = box(np.outer([0, 1], np.ones(shape[1])), ONE, survey=Survey(sensors=sensors))
     assert (size_near(domain.mesh, sensors) < gaps(sensors) / 3).all()
     assert count(domain) < {2: 200, 3: 1000}[shape[1]] * len(sensors)
 
 
 def test_dense_readings_do_not_multiply_the_cells():
     pixels = np.random.default_rng(0).random((20_000, 2))
-    plain = box(SQUARE, ONE, wells=WELLS)
-    assert count(box(SQUARE, ONE, wells=WELLS, points=pixels)) == count(plain)
-    patch = box(SQUARE, ONE, wells=WELLS, points=0.7 + pixels / 20)
+    plain = box(SQUARE, ONE, survey=Survey(wells=WELLS))
+    assert count(box(SQUARE, ONE, survey=Survey(wells=WELLS, sensors=pixels))) == count(plain)
+    patch = box(SQUARE, ONE, survey=Survey(wells=WELLS, sensors=0.7 + pixels / 20))
     assert count(plain) < count(patch) < 2 * count(plain)
 
 
 def test_readings_at_a_shapes_own_vertices_give_the_same_mesh():
     mesh = disc([0, 0], 1, ONE, size=0.3).mesh
-    again = disc([0, 0], 1, ONE, size=0.3, points=mesh.geometry.x.round(6)).mesh
+    again = disc([0, 0], 1, ONE, size=0.3, survey=Survey(sensors=mesh.geometry.x.round(6))).mesh
     assert in_input_order(again) == in_input_order(mesh)
 
 

@@ -1,6 +1,7 @@
 """The [mesh] table: a file or a built-in shape."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from mpi4py import MPI
@@ -13,6 +14,7 @@ from matrixid.files import meshes
 from matrixid.files.inputs import Inputs
 from matrixid.files.problem_file.data import Entry
 from matrixid.files.problem_file.document import Section
+from matrixid.files.readings.pixels import Pixels
 from matrixid.meshing import unbounded
 from matrixid.meshing.domain import Domain
 from matrixid.meshing.shapes import SIDES
@@ -20,7 +22,7 @@ from matrixid.meshing.survey import Survey, survey_of
 from matrixid.parallel import on_root
 from matrixid.problem import Parameter, Readings
 from matrixid.problem.boundary import BOUNDARY_VALUES
-from matrixid.problem.expressions import AXES
+from matrixid.problem.expressions import AXES, parse
 
 #: Each kind of body, with the keys that may go with it.
 _KINDS = {
@@ -96,17 +98,16 @@ def _survey(
 ) -> Survey:
     mesh, equation = document.table("mesh"), document.table("equation")
     dim, experiments = shape_dimension(mesh), document.tables("experiment")
-    transient, sides = "storage" in equation, {}
-    if "box" in mesh and len({len(corner) for corner in mesh["box"]}) == 1:
-        for axis, names, ends in zip(AXES, SIDES[dim], np.sort(mesh["box"], 0).T, strict=False):
-            sides |= {name: f"{axis} == {end}" for name, end in zip(names, ends, strict=True)}
+    transient, sides = "storage" in equation, _sides(mesh, dim)
+    tests = {name: f"{AXES[axis]} == {level}" for name, (axis, level) in sides.items()}
     conditions = [
-        (sides.get(str(where := each.get("where")), where), [*map(each.get, BOUNDARY_VALUES)])
+        (tests.get(str(where := each.get("where")), where), [*map(each.get, BOUNDARY_VALUES)])
         for section in (document, *experiments)
         for each in section.tables("boundary")
     ]
     # A steady image has never shaped the mesh, and checkpoints hold on to that.
     readings = [each.readings for each in entries if transient or not each.is_image]
+    readings = [_film(each, dim, sides) if isinstance(each, Pixels) else each for each in readings]
     inside = [each.get(key) for each in experiments for key in ("source", "initial")]
     survey = survey_of(
         dim,
@@ -117,3 +118,33 @@ def _survey(
         parameters,
     )
     return replace(survey, transient=transient)
+
+
+def _sides(mesh: Section, dim: int) -> dict[str, tuple[int, float]]:
+    """The flat sides that a shape names, each with the axis across it and its level."""
+    if mesh.get("unbounded") == "half-space":
+        return {"top": (2, 0.0)}
+    return {
+        name: (axis, level)
+        for axis, ends in enumerate(zip(*mesh.get("box", ()), strict=False))
+        for name, level in zip(SIDES[dim][axis], sorted(ends), strict=True)
+    }
+
+
+def _film(pixels: Pixels, dim: int, sides: Mapping[str, tuple[int, float]]) -> Readings | None:
+    """One frame at the last time. A face that is no side is refused once there is a mesh."""
+    points = pixels.points
+    if dim == 3:
+        shown = [place for name, place in sides.items() if _shows(pixels, name, *place)]
+        if not shown:
+            return None
+        points = np.insert(points, *shown[0], axis=1)
+    return Readings(points, pixels.values[-1], times=np.max(pixels.times))  # type: ignore[arg-type]
+
+
+def _shows(pixels: Pixels, name: str, axis: int, level: float) -> bool:
+    x = np.insert(pixels.points, axis, level, axis=1)
+    with suppress(InputError):
+        box = np.array([x.min(axis=0), x.max(axis=0)])
+        return pixels.face == name or bool(parse(str(pixels.face)).at(x.T, box).all())
+    return False

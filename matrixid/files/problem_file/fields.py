@@ -32,7 +32,8 @@ class Fields:
     ) -> None:
         self.document, self.parameters = document, parameters
         self.domain, self.inputs, self.comm = domain, inputs, domain.mesh.comm
-        self.dim, self.box = domain.mesh.geometry.dim, binding.bounding_box(domain.mesh)
+        self.dim, self.unbounded = domain.mesh.geometry.dim, "unbounded" in document.table("mesh")
+        self.box = binding.reference_box(domain.mesh, self.unbounded)
         self.transient = "storage" in document.table("equation")
         scalars = {k: a for k, a in domain.cell_data.items() if a.shape[1:] in ((), (1,))}
         self.arrays = {name: a.ravel() for name, a in scalars.items() if name not in AXES}
@@ -68,7 +69,12 @@ class Fields:
             found = self._table(section.table(key), key)
             if isinstance(found, Series):
                 return found
-            if everywhere and not self._is_covered(found):
+            if everywhere and self.unbounded:
+                if key == "source":
+                    raise InputError(
+                        "A table cannot cover open ground. Give an expression or wells."
+                    )
+            elif everywhere and not self._is_covered(found):
                 wells = ", with 0 where there is no source, or give them as wells"
                 raise InputError(
                     f"{found.origin} leaves a part of the body far from any row. "
@@ -147,7 +153,7 @@ class Fields:
         found = on_root(self.comm, read)
         if isinstance(found, Series):
             binding.check_use(key, found, {"t"}, self.transient)
-        else:
+        elif not self.unbounded:
             found.check_reach(self.box)
         return found
 
