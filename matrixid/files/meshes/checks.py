@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from math import factorial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -82,9 +83,11 @@ def flat_elevation(points: NDArray) -> float:
 
 def check_volumes(corners: NDArray) -> None:
     rounding = 4 * np.finfo(float).eps * abs(corners[:, 0]).max(axis=1)
-    if (flat := thickness(corners) <= THINNEST * longest_edges(corners) + rounding).any():
+    dim, longest = corners.shape[2], longest_edges(corners)
+    least = (THINNEST * longest + rounding) * longest ** (dim - 1) / factorial(dim)
+    if (flat := abs(signed_volumes(corners)) <= least).any():
         raise InputError(
-            f"It has degenerate cells, with zero {'area' if corners.shape[2] == 2 else 'volume'}: "
+            f"It has degenerate cells, with zero {'area' if dim == 2 else 'volume'}: "
             f"{flat.sum():,}, one at {place(corners[flat].mean(axis=1))}. "
             "Remove them or mesh the body again."
         )

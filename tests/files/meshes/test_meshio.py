@@ -54,6 +54,15 @@ def test_labels_are_zones(tmp_path, ending, array):
     assert sorted(domain.files) == sorted(tmp_path.iterdir())
 
 
+def test_flac3d_groups_span_blocks(tmp_path):
+    nodes = "".join(f"G {line}\n" for line in rows(CUBE[0], start=1).splitlines())
+    cells = "F T3 1 1 2 3\nZ T4 1 1 2 3 5\nZ T4 2 2 3 5 8\n"
+    groups = "ZGROUP 'a' SLOT 1\n2\nFGROUP 'f' SLOT 1\n1\n"
+    domain = read(text(tmp_path / "m.f3grid", nodes + cells + groups))
+    assert measures(domain, domain.zones) == approx({"zone:a:1": 1 / 3, "ungrouped": 1 / 6})
+    assert measures(domain)["face:f:1"] == 0.5
+
+
 def test_dolfins_facet_function_is_named_as_left_out(tmp_path):
     facets = '<dolfin><mesh_function type="uint" dim="2" size="18"></mesh_function></dolfin>'
     text(tmp_path / "m_facet_region.xml", facets)

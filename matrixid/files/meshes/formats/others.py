@@ -22,7 +22,7 @@ from matrixid.files.meshes.formats import SUFFIXES
 ENDINGS = {
     ending: names[0]
     for ending, names in meshio.extension_to_filetypes.items()
-    if ending not in SUFFIXES and names[0] in reader_map
+    if ending not in SUFFIXES and names[0] in reader_map.keys() - {"wkt"}  # which can hang
 }
 
 
@@ -40,20 +40,22 @@ def read(path: Path) -> Elements:
 def load(kind: str, path: Path) -> Elements:
     """What meshio reads, with its warnings."""
     with redirect_stderr(io.StringIO()) as printed, _stopping_at_the_end(reader_map[kind]):
-        elements = from_meshio(reader_map[kind](str(path)))
+        elements = _elements(reader_map[kind](str(path)))
     text = " ".join(re.sub(r"\x1b\[[\d;]*m", "", printed.getvalue()).split())
     said = dict.fromkeys(each.strip() for each in text.split("Warning:")[1:])
     elements.notes += [Caution(f"meshio, which read the mesh, warns: {each}") for each in said]
     return elements
 
 
-def from_meshio(mesh: meshio.Mesh) -> Elements:
+def _elements(mesh: meshio.Mesh) -> Elements:
     elements = Elements(mesh.points, point_data=mesh.point_data)
-    added = [elements.add(block.type.rstrip("0123456789"), block.data) for block in mesh.cells]
+    for block in mesh.cells:
+        elements.add(block.type.rstrip("0123456789"), block.data)
     elements.cell_data = {key: np.concatenate(a) for key, a in mesh.cell_data.items() if len(a)}
-    for name, parts in mesh.cell_sets.items():
-        members = [block[np.asarray(part, int)] for block, part in zip(added, parts, strict=True)]
-        elements.sets.append(ElementSet(name, np.concatenate(members)))
+    for name, parts in mesh.cell_sets.items():  # FLAC3D's, which count through all blocks
+        elements.sets.append(ElementSet(name, np.concatenate(parts).astype(int)))
+        elements.zonings = [list(mesh.cell_sets)]
+    elements.notes += left_out("names", mesh.field_data)
     for name, nodes in mesh.point_sets.items():
         elements.sets.append(ElementSet(name, elements.add("vertex", nodes)))
     elements.pad_cell_data()
