@@ -9,6 +9,7 @@ from mpi4py import MPI
 from matrixid.errors import InputError
 from matrixid.files.coefficients import load_tensor
 from matrixid.files.inputs import Inputs
+from matrixid.files.meshes.elements import READ_AS_PLANE
 from matrixid.files.problem_file import body
 from matrixid.files.problem_file.data import DataReader, Entry
 from matrixid.files.problem_file.document import Section, read_document
@@ -54,6 +55,7 @@ def _load(path: Path, comm: MPI.Comm, need_data: bool) -> Problem:
     experiments = list(_experiments(document, entries, fields, boundary))
     settings = read_settings(document, fields)
     notes, checksums = on_root(comm, lambda: (inputs.notes, inputs.checksums()))
+    of_mesh = [n for n in domain.notes if n != READ_AS_PLANE or not shape.get("axisymmetric")]
     with document.blame():
         return Problem(
             domain.mesh,
@@ -66,7 +68,7 @@ def _load(path: Path, comm: MPI.Comm, need_data: bool) -> Problem:
             groups=domain.groups,
             zones=domain.zones,
             elevation=domain.elevation,
-            notes=tuple(dict.fromkeys([*domain.notes, *notes])),
+            notes=tuple(dict.fromkeys([*of_mesh, *notes])),
             inputs=checksums,
             **settings,
         )

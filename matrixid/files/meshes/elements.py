@@ -8,11 +8,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid.errors import InputError
+from matrixid.errors import Caution, InputError
 from matrixid.files.meshes.labels import group_name, group_numbers
 from matrixid.meshing.rows import find_numbers, positions_by_value
 
 NAMES_SHOWN = 20  # in one message
+READ_AS_PLANE = Caution(
+    "The mesh's axisymmetric elements are read as a plane body. "
+    "For a body of revolution, set axisymmetric = true under [mesh]."
+)
 
 
 class Shape(NamedTuple):

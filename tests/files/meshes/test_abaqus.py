@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from inputs import loaded
 from mesh_support import cautions, measures, read, rows, text, triangles
 
 POINTS, CELLS = triangles()  # elements 1 to 4 lie left of x = 0.5
@@ -75,6 +76,13 @@ def test_the_assemblys_set_keeps_its_name(inp):
     cards = "*Nset, nset=hot, instance=Foam-1\n1\n*Nset, nset=again\nRig.hot, Rig.Steel-1.9\n"
     domain = inp(assembly("*Nset, nset=hot\n1, 2, 3\n", "", cards))
     assert measures(domain) == {"hot": 1, "Steel-1.hot": 3, "again": 2}
+
+
+@pytest.mark.parametrize("revolved", ["true", "false"])
+def test_axisymmetric_elements_in_a_plane_problem_are_warned_of(tmp_path, revolved):
+    problem = f'[mesh]\nfile = "m.inp"\naxisymmetric = {revolved}\n[data]\nfile = "readings.csv"\n'
+    found = loaded(tmp_path, problem, m_inp=BODY.replace("DC2D3", "DCAX3"))
+    assert ("axisymmetric" in cautions(found)) == (revolved == "false")
 
 
 def named(block, name):

@@ -14,6 +14,7 @@ from support import run_python
 from matrixid import InputError
 from matrixid.files.meshes import read_mesh, sliced
 from matrixid.meshing import box, disc
+from matrixid.meshing.survey import Survey
 
 WORLD, ONE = MPI.COMM_WORLD, MPI.COMM_SELF
 
@@ -74,7 +75,7 @@ def write_files(folder):
     )
     points, cells = triangles(4)
     write(folder / "one.vtu", points, [("triangle", cells[:1])], cell_data={"tag": [[4]]})
-    tags = {"tag": [np.arange(len(cells)) % 3]}
+    tags = {"tag": [np.arange(len(cells)) % 3], "proc": [np.arange(len(cells)) % 2]}
     write(folder / "high.xdmf", points + 5, [("triangle", cells)], cell_data=tags)
     write(folder / "unused.xdmf", points, [("triangle", cells[4:])])
     write(folder / "twice.xdmf", points, [("triangle", [*cells, cells[9]])])
@@ -82,6 +83,8 @@ def write_files(folder):
     write(folder / "curved.xdmf", points + points[:, [2, 2, 0]] ** 2, [("triangle", cells)])
     apart = [("triangle", np.arange(cells.size).reshape(-1, 3))]
     write(folder / "duplicate.xdmf", points[cells.ravel()], apart)
+    beside = np.vstack([points, points / 20 + [1, 0.05, 0]])
+    write(folder / "touch.xdmf", beside, [("triangle", [*cells, *cells + len(points)])])
     (folder / "truncated.xdmf").write_text("<Xdmf>")
     dolfinx_file(folder / "2d.xdmf", dolfinx.mesh.create_unit_square(ONE, 6, 6))
     dolfinx_file(folder / "3d.xdmf", dolfinx.mesh.create_unit_cube(ONE, 3, 3, 3))
@@ -93,8 +96,8 @@ def main(folder):
     WORLD.barrier()
     for cells in ([1, 1], [5, 4], [1, 1, 1], [3, 2, 4]):
         compare(lambda comm, n=cells: box([[0] * len(n), [1] * len(n)], comm, cells=n))
-    wells = [[0.1, 0.2], [0.5, 0.2]]
-    compare(lambda comm: disc([0, 0], 1, comm, size=1, points=None if comm.rank else wells))
+    wells = Survey(sensors=np.array([[0.1, 0.2], [0.5, 0.2]]))
+    compare(lambda comm: disc([0, 0], 1, comm, size=1, survey=None if comm.rank else wells))
     compare(lambda comm: box([[0, 0, 0], [1, 1, 1]], comm, size=0.9))
 
     sliced.FEWEST_CELLS = 0
@@ -104,7 +107,7 @@ def main(folder):
         assert sliced.read_sliced(folder / name, WORLD, np.inf) is not None
         part = compare(lambda comm, name=name: read_mesh(folder / name, comm))
         assert len(part.zones) >= 3
-    for cause in ("degenerate", "curved", "duplicate", "truncated"):
+    for cause in ("degenerate", "curved", "duplicate", "touch", "truncated"):
         with pytest.raises(InputError, match=f"xdmf: .*{cause}"):
             read_mesh(folder / f"{cause}.xdmf", WORLD)
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from matrixid.errors import Caution
 from matrixid.files.meshes.elements import (
+    READ_AS_PLANE,
     Elements,
     ElementSet,
     check_numbers,
@@ -81,10 +82,7 @@ class Model:
         kind = card.options["TYPE"].upper()
         shape, width = element_type(kind)
         if "AX" in kind:
-            self.notes.append(
-                f"The axisymmetric {kind} elements are read as a plane body, "
-                "unless axisymmetric = true is set under [mesh]."
-            )
+            self.notes.append(READ_AS_PLANE)
         if not shape:
             self.notes += left_out("elements without extent", [kind])
             return
