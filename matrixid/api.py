@@ -19,10 +19,10 @@ from matrixid.files.load import load, load_tensor
 from matrixid.files.results import Stored, writing
 from matrixid.files.results.account import account
 from matrixid.files.results.summary import summarise
-from matrixid.forward import simulation
-from matrixid.inverse import identification
+from matrixid.forward import synthetic
+from matrixid.inverse import identify as identification
+from matrixid.inverse.diagnostics.review import review
 from matrixid.inverse.records import Progress, Review, Solution
-from matrixid.inverse.review import review
 from matrixid.parallel import agreed
 from matrixid.problem import Problem, Tensor
 
@@ -97,7 +97,9 @@ def identify(
     if checkpoint is not None:
         with claimed(problem.mesh.comm, Path(checkpoint)), deferred() as request:
             keeper = Checkpointer(problem, Path(checkpoint), request, callback)
-            solution = run(callback=keeper, resume=keeper.read() if resume else None)
+            solution = run(
+                callback=keeper, pause=keeper.pause, resume=keeper.read() if resume else None
+            )
             keeper.flush()
     elif resume:
         raise InputError("resume needs a checkpoint. Give its folder as checkpoint=.")
@@ -125,7 +127,7 @@ def simulate(
     """
     if isinstance(coefficient, str | Path):
         coefficient = load_tensor(coefficient, problem.mesh)
-    return simulation.simulate(problem, coefficient, noise=noise, seed=seed, refine=refine)
+    return synthetic.simulate(problem, coefficient, noise=noise, seed=seed, refine=refine)
 
 
 def write_numbers(result: Result, folder: Path, command: str | None = None) -> Stored | None:

@@ -10,7 +10,7 @@ from dolfinx import mesh
 from matrixid import Boundary, Experiment, Problem, Readings, Well
 from matrixid.fem.fields import as_tensors
 from matrixid.fem.grid import Grid
-from matrixid.forward.simulation import simulate
+from matrixid.forward.synthetic import simulate
 from matrixid.parallel import total
 
 UNIFORM = {2: [[2.0, 0.5], [0.5, 1.0]], 3: [[2.0, 0.5, 0.2], [0.5, 1.0, -0.3], [0.2, -0.3, 1.5]]}

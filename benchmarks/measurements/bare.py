@@ -14,7 +14,7 @@ from petsc4py import PETSc
 
 from benchmarks.measurements import synthetic
 from benchmarks.plans import Plan
-from matrixid.inverse.identification import identify
+from matrixid.inverse.identify import identify
 from matrixid.inverse.records import Progress
 from matrixid.linalg.options import state_options
 from matrixid.paper import examples, variants

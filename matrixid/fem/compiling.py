@@ -16,9 +16,10 @@ from matrixid.parallel import on_root
 T = TypeVar("T")
 
 
-def compiled_form(form: Form) -> fem.Form:
+def compiled_form(form: Form, entity_maps: list | None = None) -> fem.Form:
     """`fem.form`, retried. Collective."""
-    return retried(form.ufl_domain().ufl_cargo().comm, lambda: fem.form(form))
+    comm = form.integrals()[0].ufl_domain().ufl_cargo().comm
+    return retried(comm, lambda: fem.form(form, entity_maps=entity_maps or None))
 
 
 def retried(comm: MPI.Comm, compilation: Callable[[], T]) -> T:

@@ -43,15 +43,15 @@ class Edges:
         sums = np.bincount(self.ends.ravel(), np.repeat(by_edge, 2), self.grid.vertices.local)
         return self.grid.vertices.collect(sums.astype(float))
 
-    def conductances(self, frame: NDArray) -> sparse.csc_array:
+    def conductances(self, frame: NDArray, slopes: NDArray, volumes: NDArray) -> sparse.csc_array:
         """The matrix from the cells' coordinates in this frame, flattened, to conductances."""
-        slopes, flat = self.grid.slopes, frame.reshape(len(frame), -1).T
+        flat = frame.reshape(len(frame), -1).T
         sides = len(self._pairs[0])
         shares = np.empty((len(slopes), len(frame), sides))
         for edge, (i, j) in enumerate(zip(*self._pairs, strict=True)):
             dyads = slopes[:, i, :, None] * slopes[:, j, None, :]
             shares[:, :, edge] = dyads.reshape(-1, len(flat)) @ flat
-        shares *= -self.grid.volumes[:, None, None]
+        shares *= -volumes[:, None, None]
         rows = np.repeat(self._of_cell, len(frame), axis=0).ravel()
         starts = np.arange(0, shares.size + 1, sides, dtype=np.int32)
         return sparse.csc_array((shares.ravel(), rows, starts), (self.count, len(starts) - 1))

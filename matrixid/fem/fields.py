@@ -1,10 +1,8 @@
 """Users' numbers, callables, Functions and UFL expressions, evaluated on a grid."""
 
 from collections.abc import Callable
-from numbers import Real
 from typing import Any, TypeAlias
 
-import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import fem
@@ -21,9 +19,6 @@ Field: TypeAlias = float | ufl.core.expr.Expr | Callable[[NDArray], ArrayLike]
 #: A tensor in space: a number (times I), a matrix, a UFL expression or Function, or f(x) that
 #: returns shape (n,) or (d, d, n).
 Tensor: TypeAlias = Field | ArrayLike
-
-# Integrates a cubic source against the hat functions exactly.
-_QUADRATURE_DEGREE = 4
 
 
 def is_ufl(field: object) -> bool:
@@ -45,44 +40,23 @@ def at_points(field: Field, points: NDArray, name: str) -> NDArray:
 
 
 def at_vertices(grid: Grid, field: Field, chosen: NDArray, cells: NDArray, name: str) -> NDArray:
-    """A field at the chosen owned vertices; if it jumps, its mean over these cells. Collective."""
-    points = grid.x[: grid.vertices.owned][chosen]
-    if is_ufl(field):
-        values = np.zeros(grid.corners.shape)
-        values[cells] = _evaluate(grid, field, grid.V.element.interpolation_points, cells, name)
-        used = np.isin(np.arange(grid.cells.owned), cells)[:, None]
-        means = grid.add_at_corners(values)[chosen] / grid.add_at_corners(used)[chosen]
-        field = lambda _: means  # noqa: E731
+    """A UFL expression's mean over these cells at the chosen owned vertices. Collective."""
+    values = np.zeros(grid.corners.shape)
+    values[cells] = _evaluate(grid, field, grid.V.element.interpolation_points, cells, name)
+    used = np.isin(np.arange(grid.cells.owned), cells)[:, None]
+    means = grid.add_at_corners(values)[chosen] / grid.add_at_corners(used)[chosen]
     with agreed(grid.comm):
-        return at_points(field, points, name)
+        _check_finite(means, grid.x[: grid.vertices.owned][chosen], name)
+    return means
 
 
-def as_coefficient(grid: Grid, field: Field, name: str, facets: NDArray | None = None) -> Any:
-    """A field as a form can hold it, over the body or on boundary facets. Collective."""
+def in_cells(grid: Grid, field: Any, name: str) -> NDArray:
+    """A field at the centre of each owned cell. Collective."""
     if is_ufl(field):
-        _check_mesh(grid, field, name)
-        return field
-    if isinstance(field, Real):
-        return fem.Constant(grid.mesh, np.float64(field))
-    if facets is None:
-        cells = np.arange(grid.cells.owned)
-        element = basix.ufl.quadrature_element(grid.mesh.basix_cell(), degree=_QUADRATURE_DEGREE)
-    else:
-        cells = grid.facet_cells(facets)
-        element = basix.ufl.element("DG", grid.mesh.basix_cell(), 2)
-    space = fem.functionspace(grid.mesh, element)
-    function, nodes = fem.Function(space), space.element.interpolation_points
-    hats = np.column_stack([1 - nodes.sum(axis=1), nodes])
-    wanted = np.ones((len(cells), len(nodes)), dtype=bool)
-    if facets is not None:  # The field need not be defined off the facets.
-        on_facet = (
-            grid.corners[cells, :, None] == grid.entity_vertices(grid.dim - 1, facets)[:, None]
-        )
-        wanted = on_facet.any(axis=2) @ hats.T > 1 - 1e-9
-    points = (hats @ grid.x[grid.corners[cells]])[wanted]
+        centre, cells = np.full((1, grid.dim), 1 / (grid.dim + 1)), np.arange(grid.cells.owned)
+        return _evaluate(grid, field, centre, cells, name)[:, 0]
     with agreed(grid.comm):
-        function.x.array[space.dofmap.list[cells][wanted]] = at_points(field, points, name)
-    return function
+        return at_points(field, grid.centres, name)
 
 
 def as_tensors(grid: Grid, tensor: Tensor, name: str) -> NDArray:
@@ -92,8 +66,7 @@ def as_tensors(grid: Grid, tensor: Tensor, name: str) -> NDArray:
     if isinstance(given, fem.Function) and given.function_space.mesh is not grid.mesh:
         given = sample(given, grid.centres)
     elif is_ufl(given):
-        centre = np.full((1, dim), 1 / (dim + 1))
-        given = _evaluate(grid, given, centre, np.arange(count), name)[:, 0]
+        given = in_cells(grid, given, name)
     with agreed(grid.comm):
         if callable(given):
             given = np.asarray(_call(given, grid.centres), dtype=float)
@@ -103,8 +76,9 @@ def as_tensors(grid: Grid, tensor: Tensor, name: str) -> NDArray:
             values = values[..., None, None] * np.eye(dim)
         if values.shape not in ((dim, dim), (count, dim, dim)):
             raise InputError(
-                f"{name} has shape {values.shape[-2:]}, but the mesh is {dim}D. "
-                f"Give a number or a {dim}×{dim} matrix."
+                f"{name} has shape {values.shape}, but the mesh is {dim}D. Give a number, a "
+                f"{dim}×{dim} matrix, or an array of shape (n, {dim}, {dim}) for this rank's "
+                f"n = {count} cells."
             )
         values = np.broadcast_to(values, (count, dim, dim))
         sizes = abs(values).max(axis=(1, 2), initial=0)
@@ -122,14 +96,16 @@ def _call(function: Any, points: NDArray) -> Any:
 
 
 def _evaluate(grid: Grid, expression: Any, nodes: NDArray, cells: NDArray, name: str) -> NDArray:
-    _check_mesh(grid, expression, name)
+    check_mesh(grid.mesh, expression, name)
+    if not ufl.domain.extract_domains(expression):  # Numbers alone belong to no mesh.
+        expression = fem.Constant(grid.mesh, 1.0) * expression
     compiled = retried(grid.comm, lambda: fem.Expression(expression, nodes, comm=grid.comm))
     values = compiled.eval(grid.mesh, cells.astype(np.int32))
     return values.reshape(len(cells), len(nodes), *expression.ufl_shape)
 
 
-def _check_mesh(grid: Grid, expression: Any, name: str) -> None:
-    if any(domain != grid.mesh.ufl_domain() for domain in ufl.domain.extract_domains(expression)):
+def check_mesh(mesh: Any, expression: Any, name: str) -> None:
+    if any(domain != mesh.ufl_domain() for domain in ufl.domain.extract_domains(expression)):
         raise InputError(f"{name} is defined on another mesh. Interpolate it onto the problem's.")
 
 

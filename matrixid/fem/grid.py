@@ -1,5 +1,6 @@
 """A mesh's function spaces, and its geometry as arrays."""
 
+from contextlib import suppress
 from functools import cached_property
 from math import factorial
 
@@ -63,7 +64,7 @@ class Grid:
     @cached_property
     def keys(self) -> NDArray:
         """A number for each owned cell that does not depend on the partition."""
-        return np.asarray(self.mesh.topology.original_cell_index[: self.cells.owned])
+        return cell_keys(self.mesh)
 
     @cached_property
     def vertex_keys(self) -> NDArray:
@@ -121,6 +122,20 @@ class Grid:
         function = fem.Function(space, name=name)
         function.x.array[:] = self.cells.spread(values).ravel()
         return function
+
+
+def cell_keys(mesh: Mesh) -> NDArray:
+    """The input index of each owned cell. A submesh has none, so its cells' corners are ranked.
+
+    Collective.
+    """
+    owned = mesh.topology.index_map(mesh.topology.dim).size_local
+    with suppress(RuntimeError):
+        return np.asarray(mesh.topology.original_cell_index[:owned], dtype=np.int64)
+    corners = np.sort(mesh.geometry.input_global_indices[mesh.geometry.dofmaps[0][:owned]], axis=1)
+    shares = mesh.comm.allgather(corners)
+    first = sum(map(len, shares[: mesh.comm.rank]))
+    return np.argsort(np.lexsort(np.concatenate(shares).T))[first : first + owned]
 
 
 def place(point: NDArray) -> str:

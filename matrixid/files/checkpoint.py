@@ -21,8 +21,9 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from matrixid.errors import InputError
+from matrixid.fem.grid import cell_keys
 from matrixid.files.folder import recover, staged
-from matrixid.files.ordering import Ordering, cell_keys, relay, vertex_keys
+from matrixid.files.ordering import Ordering, relay, vertex_keys
 from matrixid.inverse.records import Snapshot
 from matrixid.parallel import on_root
 

@@ -34,6 +34,7 @@ class Checkpointer:
         self.comm = problem.mesh.comm
         self._due = time.monotonic() + INTERVAL
         self._unsaved: Progress | None = None
+        self._iteration = 0
         prepare(self.comm, folder)
 
     @cached_property
@@ -49,11 +50,15 @@ class Checkpointer:
     def __call__(self, progress: Progress) -> None:
         if self.first is not None:
             self.first(progress)
-        self._unsaved = progress
+        self._unsaved, self._iteration = progress, progress.step.iteration
+        self.pause()
+
+    def pause(self) -> None:
+        """Write the latest step if that is due, and stop if a signal has asked for it."""
         stop, due = total(self.comm, [bool(self.request.number), time.monotonic() >= self._due])
         if stop:
             advice = "Continue with --resume." if self.flush() else "No checkpoint was written."
-            raise Interrupted(f"Interrupted after iteration {progress.step.iteration}. {advice}")
+            raise Interrupted(f"Interrupted after iteration {self._iteration}. {advice}")
         if due:
             self.flush()
 

@@ -15,7 +15,7 @@ from dolfinx.mesh import Mesh, entities_to_geometry
 from numpy.typing import NDArray
 from ufl.corealg.traversal import pre_traversal
 
-from matrixid.files.ordering import cell_keys
+from matrixid.fem.grid import cell_keys
 from matrixid.problem import Equation, Group, Parameter, Problem, Readings, Series
 from matrixid.problem.binding import reference_box
 from matrixid.problem.readings import COLUMNS

@@ -8,18 +8,11 @@ from mpi4py import MPI
 
 import numpy as np
 from dolfinx.fem import FunctionSpace
-from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
 from matrixid.parallel import agreed, largest, send_rows
 
 T = TypeVar("T")
-
-
-def cell_keys(mesh: Mesh) -> NDArray:
-    """The input index of each owned cell."""
-    owned = mesh.topology.index_map(mesh.topology.dim).size_local
-    return np.asarray(mesh.topology.original_cell_index[:owned], dtype=np.int64)
 
 
 def vertex_keys(space: FunctionSpace) -> NDArray:

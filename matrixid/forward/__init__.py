@@ -1,1 +1,1 @@
-"""The forward problem: forms, boundary conditions, sensors and wells, PETSc solves."""
+"""The forward problem: the UFL forms, their terms, and steady and transient simulations."""

@@ -1,203 +1,196 @@
-"""The state equation of all experiments together."""
+"""The equation of all experiments on the mesh: its terms, its matrices and their solvers."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from hashlib import sha256
-from weakref import WeakSet
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
-from dolfinx import fem
 from numpy.typing import NDArray
 from scipy import sparse
 
 from matrixid.errors import InputError
+from matrixid.fem.compiling import compiled_form
 from matrixid.fem.edges import Edges, paired
 from matrixid.fem.grid import Grid, place
 from matrixid.fem.locate import Locator
 from matrixid.fem.pieces import Pieces
-from matrixid.forward.conditions import Conditions, assemble_conditions, assemble_source
 from matrixid.forward.stiffness import Stiffness
-from matrixid.forward.wells import well_loads
-from matrixid.linalg import tensors
+from matrixid.forward.symbols import Symbols, Values
+from matrixid.forward.terms import TERMS
+from matrixid.forward.terms.assembler import Assembler, Setting
+from matrixid.forward.terms.diffusion import Diffusion
+from matrixid.forward.terms.patches import Patches
+from matrixid.forward.terms.term import Part
 from matrixid.linalg.uniformity import common_row, ratio
-from matrixid.parallel import agreed, total
+from matrixid.parallel import agreed, largest, total
 from matrixid.problem import Problem
-
-#: The share of an insulated body's sources that may fail to balance, as by rounding.
-_IMBALANCE = 0.01
 
 
 @dataclass(eq=False)
 class Family:
-    """Experiments with the same matrix, which share its factorisation.
+    """Experiments with the same matrices, which share their factorisations.
 
-    A `floating` body is insulated all round. u is `held` where it is fixed, or else at pins.
+    Attributes:
+        matrix: This rank's part of R, the reaction and Robin terms, and `mass` of M; or None.
+        floating: Whether nothing but a pin sets the level of u. It is `held` there or where fixed.
     """
 
-    conditions: Conditions
-    floating: bool
-    held: NDArray
-    columns: list[int] = field(default_factory=list)
-    stiffness: Stiffness | None = None
+    experiments: list[int]
+    fixed: NDArray
+    matrix: sparse.csr_array | None
+    mass: sparse.csr_array | None
+    floating: bool = False
+    held: NDArray = field(init=False)
+
+    def shifted(self, shift: float) -> sparse.csr_array | None:
+        """R + shift · M."""
+        if self.mass is None or not shift:
+            return self.matrix
+        return shift * self.mass if self.matrix is None else self.matrix + shift * self.mass
 
 
 class Model:
-    """Solves for states with a column for each experiment. All calls are collective.
+    """M ∂u/∂t + (A(Q) + R) u = f for each experiment. All calls are collective.
 
-    Q is given by its coordinates in `frame`, with a row for each owned cell.
+    `set` gives Q by its coordinates in `frame`, and `assign` the values of the named parameters.
     """
 
-    def __init__(self, problem: Problem, kind: str = "tensor") -> None:
+    def __init__(self, problem: Problem) -> None:
         self.problem, self.comm = problem, problem.mesh.comm
         self.grid = grid = Grid(problem.mesh)
-        self.edges, self.locator = Edges(grid), Locator(grid)
-        self.frame = tensors.basis(grid.dim, kind)
-        self.Q = fem.Function(grid.W, name="Q")
+        _check_axis(grid, problem)
+        self.edges, self.locator, self.symbols = Edges(grid), Locator(grid), Symbols(grid, problem)
+        self.assembler = Assembler(problem, self.locator, self.symbols)
+        self.diffusion = Diffusion(self.edges, problem.coefficient, self.assembler.circumference)
+        self.frame, self.Q = self.diffusion.frame, self.diffusion.Q
+        self.masses = grid.add_at_corners(self.diffusion.volumes[:, None] / (grid.dim + 1))
+        self.pieces, self.patches = Pieces(self.edges), Patches(grid, problem)
         self.labels = [f"Experiment {name!r}" for name in problem.names]
-        self.masses = grid.add_at_corners(grid.volumes[:, None] / (grid.dim + 1))
-        self._to_edges = self.edges.conductances(self.frame)
-        self._to_cells = self._to_edges.T
-        self.pieces = Pieces(self.edges)
+        self.settings = [
+            Setting(each, label, self.patches.place(each.boundary, label))
+            for each, label in zip(problem.experiments, self.labels, strict=True)
+        ]
+        self.terms = [[t for make in TERMS for t in make(self.assembler, s)] for s in self.settings]
+        self.scalars = self.symbols.guesses
+        self.fixed = np.zeros((grid.vertices.owned, len(self.labels)), dtype=bool)
+        self.families = self._find_families()
+        self.floating = np.zeros(len(self.labels), dtype=bool)
+        for family in self.families:
+            self.floating[family.experiments] = family.floating
+        self._form = compiled_form(self.diffusion.form(self.Q))
         self._common_row: NDArray | None = None
-        self._stiffnesses: WeakSet[Stiffness] = WeakSet()
-
-        shape = grid.vertices.owned, len(self.labels)
-        self.loads, self.values = np.zeros(shape), np.zeros(shape)
-        self.fixed, self.floating = np.zeros(shape, dtype=bool), np.zeros(shape[1], dtype=bool)
-        self.families = self._assemble_experiments()
-        self._transfers = [each for each in self.families if each.conditions.exchange is not None]
-        self.loads += well_loads(self.locator, problem.experiments, self.labels)
-        self._balance()
-
-    @property
-    def fixes_scale(self) -> bool:
-        """Whether u tells Q from its multiples."""
-        return bool(self._transfers) or total(self.comm, self.loads[~self.fixed].any()) > 0
+        self._stiffnesses: WeakKeyDictionary[Stiffness, Family] = WeakKeyDictionary()
 
     def uniform(self, q: float) -> NDArray:
         """The coordinates of q · I in every cell."""
         return np.tile(q * np.trace(self.frame, axis1=1, axis2=2), (self.grid.cells.owned, 1))
 
     def set(self, q: NDArray) -> None:
-        self.q, self.conductance, self.differences = q, self.to_edges(q), np.empty(0)
-        flat = self.frame.reshape(len(self.frame), -1)
-        np.matmul(self.grid.cells.spread(q), flat, out=self.Q.x.array.reshape(-1, flat.shape[1]))
+        self.q, self.conductance = q, self.diffusion.to_edges(q)
+        self.diffusion.set(q)
         last, self._common_row = self._common_row, common_row(self.comm, q)
         factor = ratio(self._common_row, last)
         for stiffness in self._stiffnesses:
             stiffness.invalidate(factor)
 
-    def to_edges(self, q: NDArray) -> NDArray:
-        """The conductances that a tensor gives."""
-        return self._to_edges @ q.ravel()
+    def assign(self, scalars: NDArray) -> None:
+        moved = self.symbols.differing(scalars, self.scalars)
+        stale = [
+            each
+            for each in self.families
+            if self.uses(moved, each.experiments[:1], "matrix", "mass")
+        ]
+        renewed = [self.matrices(each.experiments[0], scalars) for each in stale]
+        for family, matrices in zip(stale, renewed, strict=True):
+            family.matrix, family.mass = matrices
+        for stiffness, family in self._stiffnesses.items():
+            if family in stale:
+                stiffness.invalidate()
+        self.scalars = scalars
 
-    def to_cells(self, by_edge: NDArray) -> NDArray:
-        """The transpose of `to_edges`: a derivative by conductance becomes one by coordinate."""
-        return (self._to_cells @ by_edge).reshape(-1, len(self.frame))
+    def parts(self, k: int, role: str) -> Iterator[Part]:
+        """What the terms of one experiment add to the "matrix", "mass", "load" or "value"."""
+        return (part for term in self.terms[k] if (part := getattr(term, role)) is not None)
 
-    def exchange(self, states: NDArray) -> NDArray | float:
-        """The transfer boundaries' part of A u."""
-        if not self._transfers:
+    def uses(self, names: frozenset[str], experiments: Sequence[int], *roles: str) -> bool:
+        return any(p.symbols & names for k in experiments for r in roles for p in self.parts(k, r))
+
+    def vector(self, k: int, role: str, values: Values) -> NDArray:
+        return sum((each(values) for each in self.parts(k, role)), np.zeros(len(self.masses)))
+
+    def matrices(self, k: int, scalars: NDArray) -> tuple[Any, Any]:
+        """R and M of one experiment, each None if no term adds to it."""
+        values, sums = self.symbols.values(scalars, k), []
+        for role in ("matrix", "mass"):
+            matrices = [self._definite(part, values, role) for part in self.parts(k, role)]
+            sums.append(sum(matrices[1:], matrices[0]) if matrices else None)
+        return sums[0], sums[1]
+
+    def changes(self, above: NDArray, below: NDArray) -> list[dict[Family, Any]]:
+        """How each family's R, and its M, differ between two vectors of parameters."""
+        moved, changes = self.symbols.differing(above, below), []
+        for role in ("matrix", "mass"):
+            changes.append({})
+            for family in self.families:
+                k = family.experiments[0]
+                high, low = (self.symbols.values(each, k) for each in (above, below))
+                if parts := [each for each in self.parts(k, role) if each.symbols & moved]:
+                    changes[-1][family] = sum(each(high) - each(low) for each in parts)
+        return changes
+
+    def product(
+        self, matrices: Mapping[Family, Any], states: NDArray, experiments: NDArray | None = None
+    ) -> NDArray | float:
+        """Each column times its family's matrix. By default there is one for each experiment."""
+        if not (present := {f: matrix for f, matrix in matrices.items() if matrix is not None}):
             return 0.0
         local = self.grid.vertices.spread(states)
         flows = np.zeros_like(local)
-        for each in self._transfers:
-            flows[:, each.columns] = each.conditions.exchange_matrix @ local[:, each.columns]
+        for family, matrix in present.items():
+            k = (
+                family.experiments
+                if experiments is None
+                else np.isin(experiments, family.experiments)
+            )
+            flows[:, k] = matrix @ local[:, k]
         return self.grid.vertices.collect(flows)
 
-    def apply(self, states: NDArray, differences: NDArray | None = None) -> NDArray:
-        """A u, at fixed vertices too. The states' `differences` may be known already."""
-        if differences is None:
-            differences = self.edges.differences(states)
-        flows = self.edges.balance(self.conductance[:, None] * differences)
-        return flows + self.exchange(states) if self._transfers else flows
+    def exchange(self, states: NDArray, experiments: NDArray | None = None) -> NDArray | float:
+        """R u."""
+        return self.product({each: each.matrix for each in self.families}, states, experiments)
 
-    def energy(self, states: NDArray, transfer: bool = True) -> float:
-        """Σ uᵀ A u over the experiments, or without `transfer` its part inside the body."""
+    def diffuse(self, differences: NDArray) -> NDArray:
+        """A u, at fixed vertices too, from the differences of u along the edges."""
+        return self.edges.balance(self.conductance[:, None] * differences)
+
+    def apply(self, states: NDArray, experiments: NDArray | None = None) -> NDArray:
+        """(A + R) u."""
+        return self.diffuse(self.edges.differences(states)) + self.exchange(states, experiments)
+
+    def energy(self, states: NDArray) -> float:
+        """Σ uᵀ A u over the columns."""
         differences = self.edges.differences(states)
-        inside = self.conductance @ paired(differences, differences)
-        across = np.sum(states * self.exchange(states)) if transfer and self._transfers else 0.0
-        return total(self.comm, inside + across)
+        return total(self.comm, self.conductance @ paired(differences, differences))
 
     def stiffness(
         self, family: Family, held: NDArray, pull: sparse.csr_array | None = None
     ) -> Stiffness:
-        """A solver for the family's matrix that follows `set`."""
-        exchange, options = family.conditions.exchange, self.problem.solver.petsc
-        stiffness = Stiffness(self.grid, self.Q, held, exchange, options, pull)
-        self._stiffnesses.add(stiffness)
+        """A solver for the family's matrix that follows `set` and `assign`."""
+        options = self.problem.solver.petsc
+        stiffness = Stiffness(self.grid, self._form, held, options, pull, family.shifted)
+        self._stiffnesses[stiffness] = family
         return stiffness
 
-    def solver(self, family: Family) -> Stiffness:
-        family.stiffness = family.stiffness or self.stiffness(family, family.held)
-        return family.stiffness
+    def unanchored(self, family: Family) -> NDArray:
+        """For each piece of the mesh, whether nothing ties its steady u to a level."""
+        anchored = family.fixed
+        if family.matrix is not None:
+            anchored = anchored | (self.grid.vertices.collect(family.matrix.diagonal()) > 0)
+        return self.pieces.sums(anchored[:, None])[:, 0] == 0
 
-    def solve(self, loads: NDArray, guess: NDArray | None = None, rtol: float = 0.0) -> NDArray:
-        """A⁻¹ loads, zero where u is held. An iterative solver may stop at `rtol`."""
-        if len(self.families) == 1:
-            return self.solver(self.families[0]).solve(loads, guess, rtol)
-        solutions = np.empty_like(loads)
-        for family in self.families:
-            k = family.columns
-            start = None if guess is None else guess[:, k]
-            solutions[:, k] = self.solver(family).solve(loads[:, k], start, rtol)
-        return solutions
-
-    def states(self, guess: NDArray | None = None) -> NDArray:
-        """u for the current Q, checked against the equation. A floating one has mean zero.
-
-        Its `differences` along the edges are kept.
-        """
-        lifted = total(self.comm, self.values.any())
-        loads = self.loads - self.apply(self.values) if lifted else self.loads
-        if guess is not None and self.floating.any():
-            guess = guess - self.floating * self.pieces.means(guess, self.pieces.pins)
-        states = self.values + self.solve(loads, None if guess is None else guess - self.values)
-        self.differences = self.edges.differences(states)
-        residuals = (self.loads - self.apply(states, self.differences)) * ~self.fixed
-        missed, asked = total(self.comm, [paired(r.T, r.T) for r in (residuals, loads)])
-        for family in self.families:
-            solver, k = self.solver(family).solver, family.columns
-            allowed = 1e-4 if solver.direct else np.clip(1e3 * solver.tolerance, 1e-4, 0.03)
-            if not (missed[k] <= allowed**2 * asked[k]).all():
-                raise solver.failure("its solution does not satisfy the equation")
-        if self.floating.any():
-            states -= self.floating * self.pieces.means(states, self.masses)
-        return states
-
-    def _assemble_experiments(self) -> list[Family]:
-        assembled: dict[tuple, tuple[Conditions, Family]] = {}
-        families: dict[tuple, Family] = {}
-        for k, experiment in enumerate(self.problem.experiments):
-            label, boundaries = self.labels[k], (*self.problem.boundary, *experiment.boundary)
-            if boundaries not in assembled:
-                conditions = assemble_conditions(self.grid, boundaries, self.problem.groups, label)
-                digest = sha256(conditions.fixed)
-                if (matrix := conditions.exchange_matrix) is not None:
-                    digest.update(matrix.indices.tobytes() + matrix.data.tobytes())
-                key = tuple(self.comm.allgather(digest.digest()))
-                if key not in families:
-                    families[key] = self._family(conditions, label)
-                assembled[boundaries] = conditions, families[key]
-            conditions, family = assembled[boundaries]
-            family.columns.append(k)
-            self.fixed[:, k], self.values[:, k] = conditions.fixed, conditions.values
-            self.floating[k] = family.floating
-            self.loads[:, k] = conditions.load + assemble_source(
-                self.grid, experiment.source, label
-            )
-        return list(families.values())
-
-    def _family(self, conditions: Conditions, label: str) -> Family:
-        anchored = conditions.fixed
-        if (matrix := conditions.exchange_matrix) is not None:
-            anchored = anchored | (self.grid.vertices.collect(matrix.diagonal()) > 0)
-        loose = self.pieces.sums(anchored[:, None])[:, 0] == 0
-        if not loose.all():
-            self._refuse_pieces(loose, label)
-        floating = bool(loose.all())
-        return Family(conditions, floating, self.pieces.pins if floating else conditions.fixed)
-
-    def _refuse_pieces(self, loose: NDArray, label: str) -> None:
+    def refuse_pieces(self, loose: NDArray, label: str) -> None:
         with agreed(self.comm):
             if (here := loose[self.pieces.of_vertex]).any():
                 raise InputError(
@@ -206,19 +199,37 @@ class Model:
                     "pieces, remove this one, or give it a value or transfer boundary."
                 )
 
-    def _balance(self) -> None:
-        if not self.floating.any():
-            return
-        net, gross = self.pieces.sums(self.loads), self.pieces.sums(abs(self.loads))
-        for k in np.flatnonzero(self.floating):
-            unbalanced = abs(net[:, k]) > _IMBALANCE * gross[:, k]
-            if self.pieces.count > 1:
-                self._refuse_pieces(unbalanced | (gross[:, k] == 0), self.labels[k])
-            elif unbalanced[0]:
-                raise InputError(
-                    f"{self.labels[k]}: the body is insulated, but its sources, wells and fluxes "
-                    f"sum to {net[0, k]:.4g}, so there is no steady state. Make them balance, or "
-                    "give a boundary with a value or transfer."
-                )
-        densities = self.pieces.means(self.loads / self.masses[:, None], self.masses)
-        self.loads -= self.floating * densities * self.masses[:, None]
+    def _find_families(self) -> list[Family]:
+        families: dict[tuple, Family] = {}
+        for k, terms in enumerate(self.terms):
+            for each in terms:
+                self.fixed[:, k] |= each.fixed if each.fixed is not None else False
+            fixed, matrices = self.fixed[:, k].copy(), self.matrices(k, self.scalars)
+            digest = sha256(fixed)
+            for matrix in (each for each in matrices if each is not None):
+                digest.update(matrix.indices.tobytes() + matrix.data.tobytes())
+            varying = [p for role in ("matrix", "mass") for p in self.parts(k, role) if p.symbols]
+            own = any(each.symbols & self.symbols.by_experiment for each in varying)
+            key = (*self.comm.allgather(digest.digest()), *varying, k if own else None)
+            if key not in families:
+                families[key] = family = Family([], fixed, *matrices)
+                if not self.problem.transient:
+                    if not (loose := self.unanchored(family)).all():
+                        self.refuse_pieces(loose, self.labels[k])
+                    family.floating = bool(loose.all())
+                family.held = self.pieces.pins if family.floating else fixed
+            families[key].experiments.append(k)
+        return list(families.values())
+
+    def _definite(self, part: Part, values: Values, role: str) -> sparse.csr_array:
+        diagonal = (matrix := part(values)).diagonal()
+        if largest(self.comm, ~((diagonal >= 0) & (diagonal < np.inf))) > 0:
+            raise InputError(f"{part.name} is negative or infinite in places. Make it positive.")
+        if role == "mass" and not total(self.comm, diagonal.any()):
+            raise InputError(f"{part.name} is 0. Make it positive, or leave it out.")
+        return matrix
+
+
+def _check_axis(grid: Grid, problem: Problem) -> None:
+    if problem.axisymmetric and (grid.dim != 2 or grid.low[0] < -1e-9 * grid.diameter):
+        raise InputError("axisymmetric needs a 2D mesh with x ≥ 0, since x is the radius.")

@@ -1,6 +1,7 @@
 """A problem's experiments on a uniformly refined mesh."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,34 @@ from matrixid.fem.fields import is_ufl
 from matrixid.fem.grid import Grid
 from matrixid.fem.locate import Locator
 from matrixid.fem.sampling import sample
-from matrixid.problem import Boundary, Group, Problem
+from matrixid.forward.observation.observations import Observations
+from matrixid.forward.observation.reconstruction import take_boundary_values
+from matrixid.forward.simulation import Simulation, discretise, single_use
+from matrixid.problem import Boundary, Experiment, Formula, Group, Problem, Readings
+from matrixid.problem.boundary import BOUNDARY_VALUES
+
+
+class RefinedSimulation:
+    """Predicts a simulation's readings with every edge halved. All calls are collective."""
+
+    def __init__(self, coarse: Simulation) -> None:
+        self._refinement = Refinement(coarse.model.locator, 1)
+        model = discretise(self._refinement.problem(coarse.model.problem))
+        readings = [
+            Readings(
+                each.points, each.value, times=each.time, reference=each.reference, spread=True
+            )
+            for each in coarse.observations.surveys
+        ]
+        take_boundary_values(observations := Observations(model, readings))
+        self._simulation = single_use(observations)
+
+    def predict(self, q: NDArray, scalars: NDArray) -> NDArray:
+        """For the coordinates of Q in the coarse cells, and these values of the parameters."""
+        self._simulation.model.set(self._refinement.inherited(q))
+        if len(scalars):
+            self._simulation.model.assign(scalars)
+        return self._simulation.predict()
 
 
 class Refinement:
@@ -24,35 +52,65 @@ class Refinement:
         for _ in range(levels):
             fine = _halved(fine)
         self.grid = Grid(fine)
+        self._constants: dict[fem.Constant, fem.Constant] = {}
 
     def problem(self, problem: Problem) -> Problem:
-        groups: Any = problem.groups
-        experiments = [
-            replace(each, source=self.field(each.source), boundary=self._all(each.boundary))
-            for each in problem.experiments
-        ]
-        return Problem(
-            self.grid.mesh,
-            experiments,
-            boundary=self._all(problem.boundary),
-            groups=[self._group(group) for group in groups],
-            solver=problem.solver,
+        """All that a simulation needs of it."""
+        axis, parameters = problem.coefficient.axis, problem.unknown_parameters
+        groups, zones = (
+            [self._group(each) for each in given] for given in (problem.groups, problem.zones)
+        )  # type: ignore[union-attr, arg-type]
+        return replace(
+            problem,
+            mesh=self.grid.mesh,
+            experiments=[self._experiment(each) for each in problem.experiments],
+            boundary=[self._boundary(each) for each in problem.boundary],
+            equation=self._with(
+                problem.equation, "storage", "reaction", "ambient", "initial", "time"
+            ),
+            parameters={
+                **problem.parameters,
+                **{k: self._with(v, "guess") for k, v in parameters.items()},
+            },
+            coefficient=replace(
+                problem.coefficient, prior=None, axis=axis and [*map(self.field, axis)]
+            ),
+            solver=replace(problem.solver, start=None, anchor=None),
+            groups=groups,
+            zones=zones,
         )
+
+    def inherited(self, rows: NDArray) -> NDArray:
+        """Each fine cell's row, from those of the coarse cells."""
+        cells = self._locator.grid.cells
+        return cells.fetch(rows[: cells.owned], self._parents)
 
     def field(self, field: Any) -> Any:
         if isinstance(field, ufl.Form):
             raise InputError("A source given as a form cannot be refined. Give its density.")
+        if isinstance(field, Formula) and field.arrays:
+            return replace(field, arrays={k: self.inherited(v) for k, v in field.arrays.items()})
         if not is_ufl(field):
             return field
+        if isinstance(field, fem.Constant):
+            return self._constants.setdefault(
+                field, fem.Constant(self.grid.mesh, field.value.copy())
+            )
+        if isinstance(field, ufl.classes.GeometricQuantity):
+            return type(field)(self.grid.mesh)
+        if ufl.algorithms.extract_type(field, ufl.Constant):  # They may stand for t or parameters.
+            kinds = (ufl.Constant, ufl.Coefficient, ufl.classes.GeometricQuantity)
+            leaves = ufl.algorithms.extract_type(field, kinds)
+            return ufl.replace(field, {each: self.field(each) for each in sorted(leaves, key=str)})
         grid = self.grid
-        space = fem.functionspace(grid.mesh, ("DG", 2))
+        space = fem.functionspace(grid.mesh, ("DG", 2, field.ufl_shape or None))
         nodes = space.element.interpolation_points
         # Just inside each cell, a field that jumps takes this cell's side.
         hats = np.column_stack([1 - nodes.sum(axis=1), nodes]) * (1 - 1e-4) + 1e-4 / (grid.dim + 1)
         points = (hats @ grid.x[grid.corners]).reshape(-1, grid.dim)
         function = fem.Function(space)
         dofs = space.dofmap.list[: grid.cells.owned].ravel()
-        function.x.array[dofs] = sample(field, points, self._locator)
+        function.x.array.reshape(-1, *field.ufl_shape)[dofs] = sample(field, points, self._locator)
         function.x.scatter_forward()
         return function
 
@@ -62,24 +120,40 @@ class Refinement:
             return lambda _: values
         return tensor
 
-    def _all(self, boundaries: Any) -> list[Boundary]:
-        return [self._boundary(each) for each in boundaries]
+    @cached_property
+    def _parents(self) -> NDArray:
+        return self._locator(self.grid.centres).cell
+
+    def _with(self, part: Any, *keys: str, **more: Any) -> Any:
+        return replace(part, **{key: self.field(getattr(part, key)) for key in keys}, **more)
+
+    def _experiment(self, experiment: Experiment) -> Experiment:
+        wells = [self._with(each, "rate", "resistance") for each in experiment.wells]
+        boundary = [self._boundary(each) for each in experiment.boundary]
+        return self._with(
+            experiment, "source", "initial", wells=wells, boundary=boundary, readings=None
+        )
 
     def _boundary(self, boundary: Boundary) -> Boundary:
-        keys = ("value", "flux", "transfer", "ambient")
-        fields = {key: self.field(getattr(boundary, key)) for key in keys}
-        where: Any = boundary.where
-        if callable(where):  # A condition keeps the facets that it chose on the problem's mesh.
+        places = boundary.where if isinstance(boundary.where, tuple) else [boundary.where]
+        where = [self._place(each, boundary.value is not None) for each in places]
+        return self._with(boundary, *BOUNDARY_VALUES, where=where)
+
+    def _place(self, where: Any, fixed: bool) -> Any:
+        if callable(where) and fixed:  # A value keeps the facets that it has on the coarse mesh.
             coarse = self._locator.grid
             midpoints = coarse.x[coarse.entity_vertices(coarse.dim - 1, coarse.boundary)].mean(1)
             x = np.pad(midpoints, ((0, 0), (0, 3 - coarse.dim))).T
             chosen = np.broadcast_to(np.asarray(where(x)) != 0, len(midpoints))
             where = Group("where", coarse.dim - 1, coarse.boundary[chosen])
-        return Boundary(self._group(where) if isinstance(where, Group) else where, **fields)
+        return self._group(where) if isinstance(where, Group) else where
 
     def _group(self, group: Group) -> Group:
         """The fine entities whose midpoints lie within the group's entities."""
         coarse, fine, dim = self._locator.grid, self.grid, group.dim
+        if dim == fine.dim:
+            inside = self.inherited(np.isin(np.arange(coarse.cells.owned), group.entities))
+            return replace(group, entities=np.flatnonzero(fine.cells.spread(inside)))
         members = coarse.vertices.global_indices()[coarse.entity_vertices(dim, group.entities)]
         members = np.concatenate(coarse.comm.allgather(members))
         fine.mesh.topology.create_entities(dim)

@@ -1,95 +1,66 @@
-"""Readings simulated for a known Q."""
+"""What the inverse problem asks of the forward one."""
 
-from dataclasses import replace
-from typing import Any
+from typing import Protocol
 
-import numpy as np
 from numpy.typing import NDArray
 
-from matrixid.errors import InputError
-from matrixid.fem.fields import as_tensors
-from matrixid.fem.grid import Grid, place
-from matrixid.fem.locate import Locator
 from matrixid.forward.model import Model
-from matrixid.forward.observations import Observations
-from matrixid.forward.reconstruction import take_boundary_values
-from matrixid.forward.refinement import Refinement
-from matrixid.forward.survey import Survey, readings_of
-from matrixid.linalg import random, tensors
-from matrixid.parallel import agreed, total
-from matrixid.problem import Data, Problem, Readings, Tensor
-
-#: Above this, PETSc's 32-bit indices overflow.
-_MOST_CELLS = 200_000_000
+from matrixid.forward.observation.observations import Observations
+from matrixid.forward.state import StateEquation
+from matrixid.forward.steady import Steady
+from matrixid.forward.transient import Transient
+from matrixid.problem import Problem
 
 
-def simulate(
-    problem: Problem,
-    coefficient: Tensor,
-    *,
-    noise: float | str | None = None,
-    seed: int = 0,
-    refine: int = 0,
-) -> Problem:
-    """The problem with readings simulated at its reading points, or else at its vertices.
+class Simulation(Protocol):
+    """Predicts the readings for the model's present Q and parameters. All calls are collective.
 
-    The noise is Gaussian, and the same on any number of ranks. `refine` halves the mesh's edges
-    that many times for the solve. Collective.
+    Derivatives are taken at the last prediction. Those by Q are by the edges' conductances, which
+    are linear in it.
     """
-    level, grid = Data(noise=noise or None), Grid(problem.mesh)
-    given = [_planned(grid, each.readings) for each in problem.experiments]
-    solved = problem
-    if refine:
-        _check_size(grid, refine)
-        refinement = Refinement(Locator(grid), refine)
-        solved, coefficient = refinement.problem(problem), refinement.tensor(coefficient)
-    model = Model(solved)
-    if total(grid.comm, np.isnan(model.values).sum()):
-        if any(each.readings is None for each in problem.experiments):
-            raise InputError('A boundary has value = "data", but no readings. Give its value.')
-        take_boundary_values(Observations(model, list(given)))
-    everywhere = [replace(each, values=np.zeros_like(each.values), baseline=None) for each in given]
-    observations = Observations(model, list(everywhere))
-    model.set(tensors.to_coordinates(_positive(model.grid, coefficient), model.frame))
-    values = observations.of(model.states())
-    squares, count = total(grid.comm, [values @ values, len(values)])
-    sigma = np.nan_to_num(level.deviation(np.sqrt(squares / max(count, 1))))
 
-    experiments = []
-    for k, (experiment, survey) in enumerate(
-        zip(problem.experiments, observations.surveys, strict=True)
-    ):
-        keys = grid.vertex_keys if experiment.readings is None else survey.row
-        noisy = values[observations.parts[k]] + sigma * random.normal(random.mix(k, keys), seed)
-        experiments.append(replace(experiment, readings=_taken(survey, given[k], noisy)))
-    return replace(problem, experiments=experiments)
+    model: Model
+    observations: Observations
 
+    def predict(self) -> NDArray: ...
 
-def _planned(grid: Grid, readings: Any) -> Readings:
-    if readings is None:
-        points = grid.x[: grid.vertices.owned]
-        return Readings(points, np.zeros(len(points)), spread=True)
-    return readings if isinstance(readings, Readings) else readings_of(grid, readings, "Readings")
+    def jvec(self, conductances: NDArray) -> NDArray:
+        """J v."""
+
+    def jtvec(self, weights: NDArray, rtol: float = ...) -> NDArray:
+        """Jᵀ w. An iterative solver may stop at `rtol`."""
+
+    def difference(self, above: NDArray, below: NDArray) -> NDArray:
+        """To first order, how the readings differ between two nearby vectors of parameters."""
+
+    @property
+    def states(self) -> NDArray:
+        """Each experiment's u at its last reading."""
+
+    @property
+    def snapshots(self) -> NDArray:
+        """Columns of states whose sum of squared gradients is that of the typical readings."""
+
+    @property
+    def idle(self) -> NDArray:
+        """For each experiment, whether u is constant whatever Q is."""
+
+    @property
+    def scaled(self) -> NDArray:
+        """For each experiment, whether its u tells Q from its multiples."""
 
 
-def _taken(survey: Survey, planned: Readings, values: NDArray) -> Readings:
-    reference = None if planned.reference is None else survey.reference
-    return Readings(survey.points, values, reference=reference, spread=True)
+def discretise(problem: Problem) -> Model:
+    return Model(problem) if problem.transient else StateEquation(problem)
 
 
-def _positive(grid: Grid, coefficient: Tensor) -> NDArray:
-    Q = as_tensors(grid, coefficient, "The coefficient")
-    smallest = tensors.eigen(Q)[0][:, 0]
-    with agreed(grid.comm):
-        if (smallest <= 0).any():
-            raise InputError(
-                f"The coefficient has the eigenvalue {smallest.min():.4g} at "
-                f"{place(grid.centres[smallest.argmin()])}. Give a positive definite one."
-            )
-    return Q
+def simulation_of(observations: Observations) -> Simulation:
+    return Transient(observations) if observations.model.problem.transient else Steady(observations)
 
 
-def _check_size(grid: Grid, refine: int) -> None:
-    cells = grid.cells.map.size_global * 2.0 ** (grid.dim * min(refine, 99))
-    if refine < 0 or cells > _MOST_CELLS:
-        raise InputError(f"refine is {refine}, which makes {cells:.3g} cells. Give 0, 1 or 2.")
+def single_use(observations: Observations) -> Simulation:
+    """A simulation that needs no derivatives, and so keeps one factorisation at a time."""
+    simulation = simulation_of(observations)
+    if isinstance(simulation, Transient):
+        simulation.kept = 1
+    return simulation

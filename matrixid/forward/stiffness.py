@@ -1,19 +1,16 @@
 """The stiffness matrix A(Q) for one set of boundary conditions, and its solver."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import dolfinx.fem.petsc
 import numpy as np
-import ufl
 from dolfinx import fem
 from numpy.typing import NDArray
 from petsc4py import PETSc
 from scipy import sparse
 
-from matrixid.fem.compiling import compiled_form
 from matrixid.fem.grid import Grid
-from matrixid.forward import forms
 from matrixid.linalg.ksp import LinearSolver
 from matrixid.linalg.matrices import to_petsc
 from matrixid.linalg.options import state_options
@@ -22,26 +19,28 @@ from matrixid.parallel import total
 
 
 class Stiffness:
-    """Solves (A(Q) + pull) x = b with x = 0 at the fixed vertices. All calls are collective.
+    """Solves (A(Q) + lower + pull) x = b with x = 0 at the fixed vertices. All is collective.
 
-    `pull` holds this rank's rows of a matrix within A's pattern, which ties x to readings.
+    Args:
+        form: The compiled diffusion form.
+        pull: This rank's rows of a matrix within A's pattern, which ties x to readings.
+        lower: For a shift, this rank's part of the terms without derivatives, if there are any.
     """
 
     def __init__(
         self,
         grid: Grid,
-        Q: fem.Function,
+        form: fem.Form,
         fixed: NDArray,
-        exchange: ufl.Form | None = None,
         options: Mapping[str, Any] | None = None,
         pull: sparse.csr_array | None = None,
+        lower: Callable[[float], sparse.csr_array | None] = lambda shift: None,
     ) -> None:
-        self.grid, self.fixed = grid, np.flatnonzero(fixed)
-        form = forms.stiffness(Q, ufl.TrialFunction(grid.V), ufl.TestFunction(grid.V))
-        self._form = compiled_form(form if exchange is None else form + exchange)
-        dofs = np.flatnonzero(grid.vertices.spread(fixed)).astype(np.int32)
+        self.grid, self.fixed, self._form, self._lower = grid, np.flatnonzero(fixed), form, lower
+        self._free = ~grid.vertices.spread(fixed)
+        dofs = np.flatnonzero(~self._free).astype(np.int32)
         self._condition = fem.dirichletbc(np.float64(0), dofs, grid.V)
-        self.matrix = dolfinx.fem.petsc.create_matrix(self._form)
+        self.matrix = dolfinx.fem.petsc.create_matrix(form)
         self.matrix.setOption(PETSc.Mat.Option.SPD, True)
         self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self._scales = self.matrix.createVecLeft()
@@ -51,8 +50,12 @@ class Stiffness:
             self.matrix,
             state_options(size, grid.dim, grid.comm.size, options or {}, screened=pull is not None),
         )
-        self._proportional = exchange is None and pull is None
-        self._stale, self._scale = True, 1.0
+        self._stale, self._scale, self._shift = True, 1.0, 0.0
+
+    def shifted(self, shift: float) -> "Stiffness":
+        self._stale |= shift != self._shift
+        self._shift = shift
+        return self
 
     def invalidate(self, factor: float | None = None) -> None:
         """Q has changed. If only by a `factor`, the matrix may not need to be assembled again."""
@@ -72,12 +75,19 @@ class Stiffness:
         matrix = self.matrix
         matrix.zeroEntries()
         dolfinx.fem.petsc.assemble_matrix(matrix, self._form, bcs=[self._condition], diag=0.0)
+        if (lower := self._lower(self._shift)) is not None:
+            free = self._free.repeat(np.diff(lower.indptr)) & self._free[lower.indices]
+            pattern = (each.astype(PETSc.IntType) for each in (lower.indptr, lower.indices))
+            matrix.setValuesLocalCSR(*pattern, lower.data * free, PETSc.InsertMode.ADD)
+        self._proportional = lower is None and self._pull is None
         matrix.assemble()
         if self._pull is not None:
             matrix.axpy(1.0, self._pull, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
         # Pivot thresholds are absolute, so the entries must be near 1 in any units.
         matrix.getDiagonal(self._scales)
-        self._scale = self._scales.size / (total(self.grid.comm, self._scales.array_r.sum()) or 1)
+        logs = np.log(self._scales.array_r[self._scales.array_r > 0])
+        logs, count = total(self.grid.comm, [logs.sum(), len(logs)])
+        self._scale = np.exp(-logs / max(count, 1))
         matrix.scale(self._scale)
         self._scales.array[:] = 0
         self._scales.array[self.fixed] = 1

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid.inverse.misfit import Misfit
-from matrixid.inverse.penalties import Quadratic
-from matrixid.inverse.unknowns import Unknowns
+from matrixid.inverse.misfits.misfit import Misfit
+from matrixid.inverse.parameters.tensor import TensorField
+from matrixid.inverse.priors.prior import Prior
 from matrixid.linalg import tensors
 from matrixid.linalg.matrices import multiplier
 
@@ -16,16 +16,9 @@ from matrixid.linalg.matrices import multiplier
 class Objective:
     """All calls are collective. `level` holds the scale of Q where the data leave it free."""
 
-    def __init__(
-        self,
-        unknowns: Unknowns,
-        misfit: Misfit,
-        penalty: Quadratic,
-        weight: float,
-        level: float | None = None,
-    ) -> None:
-        self.unknowns, self.misfit, self.penalty = unknowns, misfit, penalty
-        self.weight, self.level = weight, level
+    def __init__(self, unknowns: TensorField, misfit: Misfit, prior: Prior) -> None:
+        self.unknowns, self.misfit, self.prior, self.weight = unknowns, misfit, prior, 0.0
+        self.level = None if misfit.simulation.scaled.any() else np.log(unknowns.typical)
         self.model, self.comm = misfit.model, misfit.comm
 
     def move(self, x: NDArray) -> float:
@@ -33,8 +26,8 @@ class Objective:
         self.x = x
         for stale in ("slopes", "chain", "misfit_gradient"):
             vars(self).pop(stale, None)
-        q = self.unknowns.to_cells(self.unknowns.coefficient(x))
-        self.misfit_value, self.penalty_value = self.misfit.evaluate(q), self.penalty.value(x)
+        q = self.unknowns.to_cells(self.unknowns.physical(x))
+        self.misfit_value, self.penalty_value = self.misfit.evaluate(q), self.prior.value(x)
         return self.value
 
     def admissible(self, x: NDArray) -> NDArray:
@@ -53,19 +46,18 @@ class Objective:
 
     @property
     def Q(self) -> NDArray:
-        return tensors.to_matrices(self.model.q, self.model.frame)
+        return self.model.diffusion.matrices(self.model.q)
 
     @cached_property
     def misfit_gradient(self) -> NDArray:
         return self.from_edges(self.misfit.gradient())
 
     def gradient(self) -> NDArray:
-        return self.misfit_gradient + self.weight * self.penalty.gradient(self.x)
+        return self.misfit_gradient + self.weight * self.prior.gradient(self.x)
 
     def misfit_curvature(self, direction: NDArray) -> NDArray:
         """The product with the misfit's Gauss–Newton Hessian."""
-        change = self.unknowns.to_cells(self.chain(direction))
-        return self.from_edges(self.misfit.curvature(self.model.to_edges(change)))
+        return self.from_edges(self.misfit.curvature(self.to_edges(direction)))
 
     def local_curvature(self) -> NDArray:
         blocks = self.unknowns.from_cells(self.misfit.local_curvature())
@@ -73,8 +65,20 @@ class Objective:
             return blocks
         return tensors.in_chunks(lambda slopes, each: slopes @ each @ slopes, self.slopes, blocks)
 
+    def scalar_step(self) -> tuple[NDArray, float, NDArray]:
+        """The scalars' step at fixed x, its gain, and how far each recedes for a change of x."""
+        step, gain, coupling = self.misfit.scalar_step()
+        return (
+            step,
+            gain,
+            np.reshape([self.from_edges(c) for c in coupling], (len(step), *self.x.shape)),
+        )
+
+    def to_edges(self, direction: NDArray) -> NDArray:
+        return self.model.diffusion.to_edges(self.unknowns.to_cells(self.chain(direction)))
+
     def from_edges(self, derivative: NDArray) -> NDArray:
-        return self.chain(self.unknowns.from_cells(self.model.to_cells(derivative)))
+        return self.chain(self.unknowns.from_cells(self.model.diffusion.to_cells(derivative)))
 
     @cached_property
     def chain(self) -> Callable[[NDArray], NDArray]:
@@ -83,7 +87,7 @@ class Objective:
 
     @property
     def convex(self) -> bool:
-        return self.misfit.convex and not self.unknowns.logarithmic and self.level is None
+        return self.misfit.convex and not self.unknowns.scale.curved and self.level is None
 
     def gap(self) -> float | None:
         """A certified bound on value − minimum, where the problem is convex and has one.
@@ -91,7 +95,7 @@ class Objective:
         The objective lies above its tangent plus its l2 term's curvature, and that lower model
         has its minimum in closed form.
         """
-        unknowns, curvature = self.unknowns, self.weight * self.penalty.convexity
+        unknowns, curvature = self.unknowns, self.weight * self.prior.convexity
         low, high = self.model.problem.coefficient.bounds
         if not self.convex or not (curvature or np.isfinite(high)):
             return None

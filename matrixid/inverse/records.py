@@ -1,7 +1,7 @@
 """What an identification reports: as it goes, and when it is done."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from dolfinx.fem import Function
@@ -72,7 +72,8 @@ class Fit:
 
     `experiment` indexes the problem's experiments and `row` that experiment's readings. `sigma` is
     the noise stated or estimated, else NaN. `used` is false for readings left out of the fit.
-    `reference` is NaN for absolute readings. `predicted` is NaN unless the run was validated.
+    `reference` is NaN for absolute readings. `predicted` is NaN unless the run was validated,
+    and `time` where the readings have none.
     """
 
     experiment: NDArray
@@ -85,6 +86,7 @@ class Fit:
     used: NDArray
     outlier: NDArray
     predicted: NDArray
+    time: NDArray
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ class ExperimentReview:
     """How an experiment's readings were understood."""
 
     name: str
-    kind: Literal["full field", "sensors", "no readings"]
+    kind: Literal["full field", "sensors", "time series", "no readings"]
     readings: int
     missing: int
     left_out: int
@@ -100,8 +102,28 @@ class ExperimentReview:
 
 
 @dataclass(frozen=True)
+class ConditionReview:
+    """A boundary condition as it is applied in some `experiments`.
+
+    Attributes:
+        kind: Its keys, such as "flux and transfer".
+        area: What later conditions leave of it: in a flat 2D body, a length.
+        inflow: The total of its flux or power, at its peak in time, or None if it has neither.
+    """
+
+    where: str
+    kind: str
+    area: float
+    inflow: float | None
+    experiments: Sequence[str]
+
+
+@dataclass(frozen=True)
 class Review:
-    """What can be said of a problem without solving it."""
+    """What can be said of a problem without solving it.
+
+    `surveyed` holds two corners around the wells and sensors, if that is a small part of the body.
+    """
 
     dimension: int
     cells: int
@@ -112,6 +134,8 @@ class Review:
     unknowns: int
     experiments: Sequence[ExperimentReview]
     warnings: Sequence[str]
+    conditions: Sequence[ConditionReview] = ()
+    surveyed: Sequence[Sequence[float]] | None = None
 
 
 @dataclass(frozen=True)
@@ -129,7 +153,7 @@ class ExperimentFit:
 class Validation:
     """How well fits without some readings predicted them, beside the fit's own residual."""
 
-    left_out: Literal["experiments", "readings"]
+    left_out: Literal["experiments", "sensors", "readings"]
     folds: int
     rms: float
     fitted_rms: float
@@ -149,6 +173,7 @@ class Zone:
         intervals: 95% intervals for "q11", "q12", …, "principal1", …, "mean", "angle", "ratio".
         anisotropic: Whether anisotropy is significant at 5%; None if it cannot be tested.
         statement: The same in a plain sentence.
+        errors: The relative standard error of the mean from "noise", "mesh" and "model".
     """
 
     name: str
@@ -161,6 +186,21 @@ class Zone:
     intervals: Mapping[str, Interval]
     anisotropic: bool | None
     statement: str
+    errors: Mapping[str, float | None] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A named parameter, with its 95% interval if that was estimated."""
+
+    value: float
+    interval: Interval | None
+
+
+@dataclass(frozen=True)
+class Correlations:
+    names: Sequence[str]
+    matrix: Sequence[Sequence[float]]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -168,7 +208,10 @@ class Solution:
     """The outcome of an identification. Functions and `fit` are distributed; the rest is not.
 
     Attributes:
-        Q: The DG0 tensor, and `states` the P1 state of each experiment by name.
+        Q: The DG0 tensor, and `states` the P1 state of each experiment by name: in a
+            transient problem, at its last reading.
+        state_at: In a transient problem, gives an experiment's state at any time. Collective.
+        parameters: The named parameters. Those with `per` are named as in "P[heater]".
         gap: A certified bound on objective − minimum, where the problem is convex.
         optimality: The L2 norm of the paper's optimality residual, for its own problem.
         misfit_kind: Which form of the misfit `objective` and `weight` refer to.
@@ -203,3 +246,6 @@ class Solution:
     deviation: Function | None
     determined: Function | None
     validation: Validation | None
+    parameters: Mapping[str, Estimate] = field(default_factory=dict)
+    correlations: Correlations | None = None
+    state_at: Callable[[str, float], Function] | None = None

@@ -16,6 +16,10 @@ from matrixid.linalg.options import COPIED, FACTORISATIONS
 _prefixes = count()
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
+#: PETSc's codes for what an option can cause: no support, a bad argument, or an unknown type.
+#: Others, such as a lack of memory or a zero pivot, are no fault of the options.
+_OPTION_ERRORS = {56, 57, 58, 62, 63, 73, 75, 86, 92, 95}
+
 
 class LinearSolver:
     """Solves with one matrix, whose values may change between solves. All calls are collective."""
@@ -32,7 +36,7 @@ class LinearSolver:
         self._ksp.setOperators(matrix)
         self._x, self._b = matrix.createVecs()
         self._blocks: dict[int, tuple[PETSc.Mat, PETSc.Mat]] = {}
-        self._configured = False
+        self._matrix, self._state = matrix, None
         with self._options_set():
             self._ksp.setFromOptions()
         self.direct = self._ksp.getType() == "preonly"
@@ -44,12 +48,13 @@ class LinearSolver:
         return self._ksp.getPC()
 
     def set_up(self) -> None:
-        """Packages and smoothers read their options on first use."""
-        if not self._configured:
+        """Packages read their options on first use, and multigrid whenever it builds its levels."""
+        state = 0 if self._blockwise else self._matrix.stateGet()
+        if self._state != state:
             with self._options_set():
                 self._ksp.setUp()
                 self._ksp.setUpOnBlocks()
-            self._configured = True
+            self._state = state
 
     def solve(self, loads: NDArray, guess: NDArray | None = None, rtol: float = 0.0) -> NDArray:
         """Solve for each column. An iterative solver starts at `guess` and may stop at `rtol`."""
@@ -91,6 +96,12 @@ class LinearSolver:
         if (reason := self._ksp.getConvergedReason()) < 0:
             raise self.failure(f"PETSc reports {_REASONS[reason]}")
 
+    def verify(self, missed: NDArray, asked: NDArray) -> None:
+        """Raise unless each solution's squared residual is small beside its load's."""
+        allowed = 1e-4 if self.direct else np.clip(1e3 * self.tolerance, 1e-4, 0.03)
+        if not (missed <= allowed**2 * asked).all():
+            raise self.failure("its solution does not satisfy the equation")
+
     def failure(self, cause: str) -> SolveError:
         return SolveError(
             f"A linear solve failed: {cause}, with ksp_type {self._ksp.getType()} and pc_type "
@@ -108,6 +119,8 @@ class LinearSolver:
         except PETSc.Error as error:
             lines = [line.partition("] ")[2] for line in str(error).splitlines()]
             cause = next((line for line in reversed(lines) if line.strip()), "no reason given")
+            if error.ierr not in _OPTION_ERRORS:
+                raise SolveError(f"PETSc could not set up a linear solver: {cause}.") from None
             raise InputError(
                 f"PETSc cannot use the solver's petsc options: {cause}. Correct or remove them."
             ) from None

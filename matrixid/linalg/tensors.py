@@ -24,13 +24,18 @@ def in_chunks(function: Callable[..., NDArray], *arrays: NDArray) -> NDArray:
 
 
 def basis(dim: int, kind: str = "tensor") -> NDArray:
-    """An orthonormal basis of the admissible matrices, so coordinates keep the Frobenius norm."""
+    """An orthonormal basis of the admissible matrices, so coordinates keep the Frobenius norm.
+
+    The kinds "transverse" and "laminate" have their axis last.
+    """
     identity = np.eye(dim)
     if kind == "isotropic":
         return identity[None] / np.sqrt(dim)
     matrices = [np.outer(axis, axis) for axis in identity]
-    if kind == "tensor":
-        pairs = combinations(identity, 2)
+    if kind == "transverse":
+        return np.array([sum(matrices[:-1]) / np.sqrt(dim - 1), matrices[-1]])
+    if kind != "diagonal":
+        pairs = combinations(identity[:-1] if kind == "laminate" else identity, 2)
         matrices += [(np.outer(a, b) + np.outer(b, a)) / np.sqrt(2) for a, b in pairs]
     return np.array(matrices)
 

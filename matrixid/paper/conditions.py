@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from matrixid.forward.reconstruction import take_boundary_values
-from matrixid.inverse import theory
-from matrixid.inverse.posing import Posed
-from matrixid.inverse.review import observe
+from matrixid.forward.observation.reconstruction import take_boundary_values
+from matrixid.inverse.diagnostics.review import prepare
+from matrixid.inverse.formulation import formulate
+from matrixid.inverse.optimisers import theory
 from matrixid.problem import Problem
 
 
@@ -31,9 +31,9 @@ class Conditions:
 
 def check_conditions(problem: Problem) -> Conditions:
     """Test a problem's start and sequences without iterating. Collective."""
-    observations = observe(problem)
-    take_boundary_values(observations)
-    objective = Posed(observations, observations.usable).driver.objective
+    simulation = prepare(problem)
+    take_boundary_values(simulation.observations)
+    objective = formulate(simulation, simulation.observations.usable).objective
     return Conditions(
         float(objective.weight),
         theory.optimality(objective),

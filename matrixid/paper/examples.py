@@ -85,7 +85,7 @@ def _stiffness_times_state(grid: Grid) -> ufl.Form:
     """F = K U, so that the interpolant of ū is exactly the discrete state of Q†."""
     Q = grid.cell_function(as_tensors(grid, inclusions, "The truth"))
     state = interpolant(grid, lambda x: exact_state(x, 2))
-    return forms.stiffness(Q, state, ufl.TestFunction(grid.V))
+    return forms.diffusion(Q, state, ufl.TestFunction(grid.V))
 
 
 EXAMPLES = {1: _projected_dyad(2), 2: Example(2, inclusions, _stiffness_times_state)}

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from matrixid.fem.compiling import compiled_form
 from matrixid.fem.fields import as_tensors
 from matrixid.fem.grid import Grid
-from matrixid.forward.model import Model
+from matrixid.forward.state import StateEquation
 from matrixid.linalg import tensors
 from matrixid.paper.examples import BOUNDS, Example, interpolant
 from matrixid.parallel import largest, total
@@ -39,7 +39,7 @@ class Gauge:
     """Measures any Q on an example's problem, by a state solve of its own."""
 
     def __init__(self, example: Example, problem: Problem) -> None:
-        self._model = Model(problem)
+        self._model = StateEquation(problem)
         self.grid = grid = self._model.grid
         self.truth = as_tensors(grid, example.truth, "The truth")
         self.interpolant, self.state = interpolant(grid, example.state), fem.Function(grid.V)

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from matrixid.errors import InputError, suggest
 from matrixid.files.results.grid import cell_values
-from matrixid.inverse.identification import identify
+from matrixid.inverse.identify import identify
+from matrixid.inverse.misfits.energy import Energy
 from matrixid.inverse.records import Progress, Solution
 from matrixid.meshing.limits import check_cells, pooled_memory
 from matrixid.paper import variants
@@ -19,6 +20,7 @@ from matrixid.paper.examples import EXAMPLES, cube, mesh_size
 from matrixid.paper.measures import Gauge, norm, orders
 from matrixid.paper.published import NAMES, published
 from matrixid.paper.table import Row, Table
+from matrixid.paper.variants import PrintedEnergy
 
 LEVELS = (6, 12, 24, 48, 96)
 #: The iterates that the paper reports, and the one that it draws.
@@ -137,7 +139,9 @@ def _run(number: int, variant: str, level: int, comm: MPI.Comm) -> Run:
         if not blind and progress.step.iteration in _REPORTED:
             iterates[progress.step.iteration] = cell_values(progress.Q)
 
-    solution = identify(problem, callback=keep, uncertainty=False, raw_boundary=not blind)
+    solution = identify(
+        problem, callback=keep, uncertainty=False, energy=Energy if blind else PrintedEnergy
+    )
     Q = iterates[solution.iterations] = cell_values(solution.Q)
     gauge = Gauge(example, problem)
     head = {"example": number, "variant": variant, "truth_as_prior": not blind, "level": level}

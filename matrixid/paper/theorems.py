@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from matrixid.fem.fields import as_tensors
 from matrixid.fem.grid import Grid
 from matrixid.files.results.grid import cell_values
-from matrixid.inverse.identification import identify
+from matrixid.inverse.identify import identify
 from matrixid.linalg import tensors
 from matrixid.paper.examples import BOUNDS, EXAMPLE_3D, EXAMPLES, cube, mesh_size
 from matrixid.paper.measures import Gauge, cell_moments, norm, orders

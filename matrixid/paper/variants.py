@@ -6,6 +6,7 @@ from dataclasses import replace
 from numpy.typing import NDArray
 
 from matrixid.fem.grid import Grid
+from matrixid.inverse.misfits.energy import Energy
 from matrixid.paper.examples import BOUNDS, Example, interpolant, mesh_size
 from matrixid.problem import Boundary, Coefficient, Experiment, Penalty, Problem, Solver
 
@@ -46,7 +47,7 @@ def convex_problem(
 
 
 def pose(example: Example, variant: str, grid: Grid, level: int) -> Problem:
-    """`printed` and `tabulated` differ in α alone. Both need `raw_boundary` to be the paper's."""
+    """`printed` and `tabulated` differ in α alone. Both need `PrintedEnergy` to be the paper's."""
     rho = weight(level)
     blind = convex_problem(example, grid, lambda x: example.state(x) + (x[0] + x[1]) / level, rho)
     if variant == "blind":
@@ -62,3 +63,15 @@ def pose(example: Example, variant: str, grid: Grid, level: int) -> Problem:
         max_iterations=500,
     )
     return replace(blind, boundary=[Boundary(value=0.0)], solver=solver)
+
+
+class PrintedEnergy(Energy):
+    """Leaves z as read on the Dirichlet boundary, as the paper's examples do.
+
+    Its G is then no gradient, so it suits only `relaxed-gradient`, and certifies nothing.
+    """
+
+    convex = False
+
+    def _admissible(self, fields: NDArray) -> NDArray:
+        return fields

@@ -10,8 +10,8 @@ from synthetic import box, driven, fibres, measured, pumped, with_readings
 
 from matrixid import Boundary, Coefficient, Data, Experiment, Penalty, Readings, Well
 from matrixid.forward import forms
-from matrixid.inverse.posing import Posed
-from matrixid.inverse.review import observe
+from matrixid.inverse.formulation import Posed
+from matrixid.inverse.diagnostics.review import observe
 from matrixid.linalg import tensors
 
 COOLED = Experiment(source=4.0, boundary=[Boundary(transfer=lambda x: 2 + x[0], ambient=1.0)])

@@ -32,8 +32,8 @@ from matrixid import (
     identify,
 )
 from matrixid.fem.grid import Grid
-from matrixid.inverse.posing import Posed
-from matrixid.inverse.review import observe
+from matrixid.inverse.formulation import Posed
+from matrixid.inverse.diagnostics.review import observe
 
 TRUTH = fibres(2)
 DOMAIN = Coefficient(per="domain")

@@ -11,7 +11,7 @@ from synthetic import UNIFORM, box, cell_values, driven, error, fibres, measured
 from matrixid import Coefficient, Data, Penalty, Problem, Solver, identify, simulate
 from matrixid.forward.model import Model
 from matrixid.inverse import blocks, dual
-from matrixid.inverse.unknowns import Unknowns
+from matrixid.inverse.parameters.tensor import Unknowns
 
 
 def convex(dim, kind="l2", weight=0.003, cells=None):

@@ -12,9 +12,9 @@ from matrixid import Boundary, Coefficient, Penalty, Solver, paper
 from matrixid.fem.grid import Grid
 from matrixid.files.results.grid import cell_values
 from matrixid.inverse import sequences, theory
-from matrixid.inverse.identification import identify
-from matrixid.inverse.posing import Posed
-from matrixid.inverse.review import observe
+from matrixid.inverse.identify import identify
+from matrixid.inverse.formulation import Posed
+from matrixid.inverse.diagnostics.review import observe
 from matrixid.linalg import tensors
 from matrixid.paper import variants
 from matrixid.paper.examples import BOUNDS, EXAMPLES, cube

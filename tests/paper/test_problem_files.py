@@ -10,8 +10,8 @@ import matrixid
 from matrixid import paper
 from matrixid.fem.grid import Grid
 from matrixid.files.results.grid import cell_values
-from matrixid.inverse.posing import Posed
-from matrixid.inverse.review import observe
+from matrixid.inverse.formulation import Posed
+from matrixid.inverse.diagnostics.review import observe
 from matrixid.paper.measures import cell_moments, norm
 
 PROBLEM = """

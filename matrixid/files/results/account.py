@@ -17,6 +17,8 @@ def account(solution: Solution) -> Iterator[tuple[str, str]]:
         yield f"Zone {zone.name}", _zone(zone)
     if hidden := len(s.zones[_ZONES_SHOWN:]):
         yield "Zones", f"{hidden:,} more are in the summary"
+    for name, estimate in s.parameters.items():
+        yield name, f"{estimate.value:.4g}{_spread(estimate.interval)}"
     gap = "" if s.gap is None else f", at most {s.gap:.2g} above the minimum"
     yield "Objective", f"{s.objective:.8g}{gap}"
     yield "Weight", f"{s.weight:.3g}. {s.weight_rule}"
@@ -31,7 +33,21 @@ def account(solution: Solution) -> Iterator[tuple[str, str]]:
 
 
 def _zone(zone: Zone) -> str:
-    rows = (", ".join(f"{entry:.4g}" for entry in row) for row in zone.Q)
-    interval = zone.intervals.get("mean")
-    spread = " (95%: {:.3g} to {:.3g})".format(*interval) if interval else ""
-    return f"[[{'], ['.join(rows)}]], mean {zone.mean:.3g}{spread}. {zone.statement}"
+    """The principal values and their direction first, and the mean after."""
+    mean = f"{zone.mean:.4g}{_spread(zone.intervals.get('mean'))}"
+    if zone.ratio < 1 + 1e-9:
+        return f"{mean}. {zone.statement}"
+    values = (
+        f"{v:.4g}{_spread(zone.intervals.get(f'principal{k}'))}"
+        for k, v in enumerate(zone.principal, 1)
+    )
+    along = f"at {zone.angle:.1f}° from x{_spread(zone.intervals.get('angle'))}"
+    if len(zone.principal) == 3:
+        along = "along ({:.2f}, {:.2f}, {:.2f})".format(*zone.direction)
+    return (
+        f"principal values {', '.join(values)}, the largest {along}; mean {mean}. {zone.statement}"
+    )
+
+
+def _spread(interval: tuple[float, float] | None) -> str:
+    return " (95%: {:.4g} to {:.4g})".format(*interval) if interval else ""

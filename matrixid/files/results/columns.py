@@ -24,6 +24,8 @@ def fit_columns(solution: Solution) -> dict[str, NDArray]:
     columns = {"experiment": fit.experiment, **dict(zip(axes, fit.points.T, strict=False))}
     if largest(comm, np.isfinite(fit.reference).any()):
         columns |= {f"{axis}_ref": fit.reference[:, k] for k, axis in enumerate(axes)}
+    if largest(comm, np.isfinite(fit.time).any()):
+        columns["t"] = fit.time
     columns |= {"u": fit.value, "model": fit.model, "residual": fit.value - fit.model}
     if solution.validation is not None:
         columns["predicted"] = fit.predicted

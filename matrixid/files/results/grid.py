@@ -8,7 +8,7 @@ from dolfinx.fem import Function
 from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
-from matrixid.files.ordering import cell_keys
+from matrixid.fem.grid import cell_keys
 from matrixid.linalg import tensors
 
 #: The arrays by which a piece's vertices and cells find their places in the whole.

@@ -13,6 +13,7 @@ import dolfinx
 import numpy as np
 from petsc4py import PETSc
 
+from matrixid.errors import Caution
 from matrixid.files.results.stored import FORMAT
 from matrixid.inverse.records import Solution
 from matrixid.problem import Penalty, Problem
@@ -20,8 +21,9 @@ from matrixid.problem import Penalty, Problem
 _OF_SOLUTION = (
     *("converged", "iterations", "objective", "gap", "misfit_kind", "weight", "weight_rule"),
     *("chi2", "noise", "noise_stated", "seconds", "warnings", "zones", "validation", "optimality"),
+    *("parameters", "correlations"),
 )
-_OF_REVIEW = ("dimension", "cells", "vertices", "volume", "unknowns")
+_OF_REVIEW = ("dimension", "cells", "vertices", "volume", "unknowns", "conditions", "surveyed")
 
 
 def summarise(solution: Solution, command: str | None = None) -> dict[str, Any]:
@@ -32,10 +34,10 @@ def summarise(solution: Solution, command: str | None = None) -> dict[str, Any]:
         "format": FORMAT,
         **{key: getattr(solution, key) for key in _OF_SOLUTION},
         **{key: getattr(review, key) for key in _OF_REVIEW},
-        "notes": problem.notes,
+        "notes": plain_notes(problem),
         "experiments": [vars(each) | fits.get(each.name, unfitted) for each in review.experiments],
         "wells": [
-            {"experiment": name, "at": well.at, "rate": well.rate}
+            {"experiment": name, **vars(well)}
             for name, experiment in zip(problem.names, problem.experiments, strict=True)
             for well in experiment.wells
         ],
@@ -47,6 +49,11 @@ def summarise(solution: Solution, command: str | None = None) -> dict[str, Any]:
         "command": command,
     }
     return plain(summary)
+
+
+def plain_notes(problem: Problem) -> list[str]:
+    """Those that are not among the warnings."""
+    return [note for note in problem.notes if not isinstance(note, Caution)]
 
 
 def plain(value: Any) -> Any:
@@ -69,6 +76,9 @@ def plain(value: Any) -> Any:
 def _settings(problem: Problem) -> dict[str, Any]:
     default = None if problem.coefficient.per == "domain" else Penalty()
     return {
+        "equation": problem.equation,
+        "axisymmetric": problem.axisymmetric,
+        "unbounded": problem.unbounded,
         "coefficient": problem.coefficient,
         "penalty": problem.penalty or default,
         "data": problem.data,

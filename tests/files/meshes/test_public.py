@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import connected_components
 from matrixid import Boundary, Coefficient, Experiment, Group, Problem
 from matrixid.errors import Caution
 from matrixid.fem.conformity import conformity_warnings
-from matrixid.forward.simulation import simulate
-from matrixid.inverse.identification import identify
+from matrixid.forward.synthetic import simulate
+from matrixid.inverse.identify import identify
 
 SIDES = ["bottom", "rightside", "top", "leftside"]
 CORNERS = ["bottomleft", "bottomright", "topleft", "topright"]

@@ -1,0 +1,1 @@
+"""What the data cannot tell: checks, warnings, residuals and cross-validation."""

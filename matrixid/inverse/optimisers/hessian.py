@@ -1,0 +1,127 @@
+"""Linear systems with the objective's Gauss–Newton Hessian."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matrixid.inverse.objective import Objective
+from matrixid.inverse.optimisers.preconditioner import Preconditioner
+from matrixid.linalg.krylov import Map, conjugate_gradients
+from matrixid.linalg.matrices import multiplier
+
+#: Zones with up to this many unknowns have their Hessian formed at each step.
+DENSE_LIMIT = 250
+
+
+class Hessian:
+    """The Hessian at the objective's point, as of the last `update`. All calls are collective.
+
+    A few zones have it as a dense matrix. Otherwise conjugate gradients solve with it.
+    """
+
+    def __init__(self, objective: Objective, dense_limit: int = DENSE_LIMIT) -> None:
+        self.objective, self.unknowns = objective, objective.unknowns
+        self.dense = bool(self.unknowns.zones) and self.unknowns.count <= dense_limit
+        self._preconditioner = Preconditioner(objective)
+
+    def linearise(self, gaussian: bool = False) -> None:
+        """Take the curvature at the objective's point."""
+        self._blocks: Map | None = None
+        self.objective.prior.linearise(self.objective.x, gaussian)
+        if self.dense:
+            self._misfit_matrix = self._formed(self.objective.misfit_curvature)
+        else:
+            self._preconditioner.linearise()
+
+    def stiffness(self) -> NDArray:
+        """A curvature for each row, about its diagonal's."""
+        stiffness = self.objective.weight * self.objective.prior.diagonal()
+        if self.dense:
+            stiffness += self._misfit_matrix.diagonal().reshape(self.unknowns.shape).mean(axis=1)
+        elif (local := self._preconditioner.local) is not None:
+            stiffness += np.diagonal(local, axis1=1, axis2=2).mean(axis=1)
+        return np.maximum(stiffness, 1e-300)
+
+    def update(self, blocks: NDArray | None = None, with_misfit: bool = True) -> None:
+        """Prepare to solve, with a block added for each row."""
+        objective, self._with_misfit = self.objective, with_misfit
+        self._blocks = None if blocks is None else multiplier(blocks)
+        self._normal = None
+        if self.dense:
+            matrix = self._misfit_matrix * with_misfit + self._formed(self._rest)
+            self._matrix = (matrix + matrix.T) / 2
+            self.inverse = self._inverted()
+            return
+        self._preconditioner.update(blocks, with_misfit)
+        if objective.level is not None:
+            normal = self.unknowns.level_gradient(objective.x)
+            image = self._preconditioner(normal)
+            self._normal = normal, image / self.unknowns.dot(normal, image)
+
+    def apply(self, direction: NDArray) -> NDArray:
+        if self.dense:
+            return (self._matrix @ direction.ravel()).reshape(direction.shape)
+        rest = self._rest(direction)
+        return rest + self.objective.misfit_curvature(direction) if self._with_misfit else rest
+
+    def solve(
+        self, loads: NDArray, relative: float, absolute: float = 0.0, guess: NDArray | None = None
+    ) -> tuple[NDArray, int]:
+        """Solve for a stack of loads, at a constant level if that is held; count the iterations."""
+        shape, flat = self.unknowns.shape, (len(loads), int(np.prod(self.unknowns.shape)))
+        if self.dense:
+            return (loads.reshape(flat) @ self.inverse).reshape(loads.shape), 0
+        solutions, iterations = conjugate_gradients(
+            self.unknowns.comm,
+            lambda row: self.apply(row.reshape(shape)).ravel(),
+            lambda row: self._precondition(row.reshape(shape)).ravel(),
+            loads.reshape(flat),
+            relative,
+            absolute,
+            None if guess is None else guess.reshape(flat),
+            minorant=self._preconditioner.local is None,
+        )
+        return solutions.reshape(loads.shape), iterations
+
+    def exact_freedom(self) -> float:
+        """The degrees of freedom that the fit uses, where the Hessian is dense."""
+        return self.unknowns.dot(self.inverse, self._misfit_matrix)
+
+    def inverse_blocks(self) -> NDArray:
+        """The inverse's block for each row, where the Hessian is dense."""
+        index, shape = np.arange(self.unknowns.shape[0]), self.unknowns.shape
+        return self.inverse.reshape(*shape, *shape)[index, :, index]
+
+    def _rest(self, direction: NDArray) -> NDArray:
+        product = self.objective.weight * self.objective.prior.curvature(direction)
+        return product if self._blocks is None else product + self._blocks(direction)
+
+    def _precondition(self, residual: NDArray) -> NDArray:
+        if self._normal is None:
+            return self._preconditioner(residual)
+        normal, image = self._normal
+        # Removing the normal part first keeps it from swamping the rest in rounding.
+        direction = self._preconditioner(residual - normal * self.unknowns.dot(image, residual))
+        return direction - image * self.unknowns.dot(normal, direction)
+
+    def _formed(self, product: Map) -> NDArray:
+        shape, size = self.unknowns.shape, int(np.prod(self.unknowns.shape))
+        units = (np.arange(size) == column for column in range(self.unknowns.count))
+        return np.array([product(1.0 * unit.reshape(shape)).ravel() for unit in units])[:size]
+
+    def _inverted(self) -> NDArray:
+        """A direction that nothing determines gets a huge, but finite, inverse."""
+        if not (size := len(self._matrix)):
+            return self._matrix
+        # In the linear scale each row's unknowns have that row's own size.
+        x = self.objective.x
+        sizes = self.unknowns.scale.sizes(x)
+        sizes = np.repeat(sizes, x.shape[1])
+        typical = max(
+            self._misfit_matrix.diagonal() @ sizes**2, 1e-6 * self.objective.misfit.signal
+        )
+        matrix = self._matrix + np.diag(1e-13 * typical / sizes**2)
+        if self.objective.level is None:
+            return np.linalg.inv(matrix)
+        normal = self.unknowns.level_gradient(x).reshape(size, 1)
+        tangents = np.linalg.qr(normal, mode="complete").Q[:, 1:]
+        return tangents @ np.linalg.solve(tangents.T @ matrix @ tangents, tangents.T)

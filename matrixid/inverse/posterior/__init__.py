@@ -1,0 +1,1 @@
+"""How sure the result is: the posterior covariance, and the errors of mesh and model."""

@@ -1,0 +1,60 @@
+"""The mesh's error, which outweighs the noise where Q has few unknowns.
+
+One simulation on the uniformly refined mesh gives each reading's defect, by Richardson
+extrapolation. It is taken from the readings, and the fit is repeated.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matrixid.errors import InputError
+from matrixid.forward.refinement import RefinedSimulation
+from matrixid.inverse.optimisers.driver import Driver
+from matrixid.inverse.posterior.linear import LinearModel
+from matrixid.inverse.weights.search import variance
+from matrixid.problem import Penalty
+
+#: The error of P1 states falls to a quarter when the edges are halved.
+_RICHARDSON = 4 / 3
+#: By dimension, the most vertices of a mesh that is refined, which bounds the time.
+_MOST_VERTICES = {2: 100_000, 3: 20_000}
+#: The readings confirm a correction that lowers the misfit by this many noise variances. They
+#: contradict one that raises it by as many, and by the second figure's share of the misfit.
+_SIGNIFICANT, _CONTRADICTED = 9.0, 0.5
+#: The share of its move that counts as a standard error, if they confirm it, and if not. With
+#: the second, a 95% interval holds the fit both with the correction and without it.
+_SHARE_CONFIRMED, _SHARE_OPEN = 0.2, 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class MeshError:
+    """The standard `errors` that are left in the unknowns, and the simulation that showed them."""
+
+    errors: NDArray
+    refined: RefinedSimulation
+
+
+def correct_for_mesh(driver: Driver) -> MeshError | None:
+    """Move the fit, unless a given weight asks for its exact objective. Collective."""
+    objective, misfit, model = driver.objective, driver.objective.misfit, driver.objective.model
+    automatic = (model.problem.penalty or Penalty()).weight == "auto"
+    small = model.grid.vertices.map.size_global <= _MOST_VERTICES[model.grid.dim]
+    # A baseline has taken the mesh's error out already, and so has a field's interpolation.
+    plain = not misfit.comm.allreduce(bool(np.any(misfit.data.correction)))
+    newton = model.problem.solver.method == "newton" and driver.converged
+    if not (automatic and small and plain and newton and LinearModel.suits(objective)):
+        return None
+    try:
+        refined = RefinedSimulation(misfit.simulation)
+        defects = _RICHARDSON * (refined.predict(model.q, model.scalars) - misfit.predictions())
+    except InputError:  # A source that is given as a form cannot be refined.
+        return None
+    defects = np.where(misfit.observations.joined("in_well"), 0, defects)
+    move, rise = LinearModel(objective).refit(-defects)
+    significant = _SIGNIFICANT * variance(objective, driver.freedom or objective.unknowns.count)
+    if rise < significant + _CONTRADICTED * objective.misfit_value:
+        misfit.data = replace(misfit.data, correction=-defects)
+        driver.polish()
+    return MeshError(move * (_SHARE_CONFIRMED if rise < -significant else _SHARE_OPEN), refined)

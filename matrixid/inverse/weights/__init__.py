@@ -1,0 +1,1 @@
+"""The regularisation weight: chosen from the readings, or approached in stages."""
