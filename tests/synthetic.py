@@ -11,6 +11,8 @@ from matrixid import Boundary, Experiment, Problem, Readings, Well
 from matrixid.fem.fields import as_tensors
 from matrixid.fem.grid import Grid
 from matrixid.forward.synthetic import simulate
+from matrixid.inverse.diagnostics.review import prepare
+from matrixid.inverse.formulation import formulate
 from matrixid.parallel import total
 
 UNIFORM = {2: [[2.0, 0.5], [0.5, 1.0]], 3: [[2.0, 0.5, 0.2], [0.5, 1.0, -0.3], [0.2, -0.3, 1.5]]}
@@ -88,3 +90,9 @@ def error(Q, truth):
 
 def warned(result, words):
     return any(words in warning for warning in result.warnings)
+
+
+def objective_of(problem):
+    """The problem's objective, at its start."""
+    simulation = prepare(problem)
+    return formulate(simulation, simulation.observations.usable).objective

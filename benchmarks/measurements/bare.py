@@ -15,9 +15,11 @@ from petsc4py import PETSc
 from benchmarks.measurements import synthetic
 from benchmarks.plans import Plan
 from matrixid.inverse.identify import identify
+from matrixid.inverse.misfits.energy import Energy
 from matrixid.inverse.records import Progress
 from matrixid.linalg.options import state_options
 from matrixid.paper import examples, variants
+from matrixid.paper.variants import PrintedEnergy
 from matrixid.problem import Field, Solver
 
 
@@ -99,6 +101,8 @@ def step(level: int, steps: int, printed: bool) -> dict:
         bare.solve(load)
         marks.append((began, perf_counter()))
 
-    identify(problem, callback=take_turn, uncertainty=False, raw_boundary=printed)
+    identify(
+        problem, callback=take_turn, uncertainty=False, energy=PrintedEnergy if printed else Energy
+    )
     began, ended = np.transpose(marks)
     return {"step": median(began[1:] - ended[:-1]), "bare": median((ended - began)[1:])}

@@ -30,9 +30,10 @@ def check(
 
 def _of_problem(file: Path) -> dict[str, Any]:
     from matrixid import api
+    from matrixid.files.results.summary import plain_notes
 
     problem = api.load(file)
-    return {**vars(api.check(problem)), "notes": problem.notes}
+    return {**vars(api.check(problem)), "notes": plain_notes(problem)}
 
 
 def _of_mesh(file: Path) -> dict[str, Any]:
@@ -75,6 +76,14 @@ def _in_words(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
         counts = ("readings", "missing", "left_out", "wells")
         found = [f"{key.replace('_', ' ')} {each[key]:,}" for key in counts if each[key]]
         yield "Experiment", f"{each['name']}: {', '.join([each['kind'], *found])}"
+    for each in facts.get("conditions", ()):
+        inflow = "" if each["inflow"] is None else f", total inflow {each['inflow']:.6g}"
+        shared = len(each["experiments"]) == len(facts["experiments"])
+        within = "" if shared else f", in {_listed(each['experiments'])}"
+        yield (
+            "Boundary",
+            f"{each['kind']} on {each['where']}: area {each['area']:.6g}{inflow}{within}",
+        )
     yield from (("Note", note) for note in facts["notes"])
     yield from (("Warning", warning) for warning in facts["warnings"])
 

@@ -48,3 +48,7 @@ def warn(text: str) -> None:
 def say_labelled(lines: Iterable[tuple[str, str]]) -> None:
     for label, text in lines:
         say(f"{label + ':':<12} {text}")
+
+
+def say_notes(notes: Iterable[str]) -> None:
+    say_labelled(("Warning" if isinstance(note, Caution) else "Note", note) for note in notes)

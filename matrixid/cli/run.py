@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from matrixid.cli.console import say, say_labelled
+from matrixid.cli.console import say, say_labelled, say_notes
 from matrixid.cli.endings import NOT_CONVERGED, Stopped, wait_for_all
 from matrixid.cli.progress import Display
 
@@ -58,7 +58,7 @@ def solve(
 
     problem = api.load(problem_file)
     comm = problem.mesh.comm
-    say_labelled(("Note", note) for note in problem.notes)
+    say_notes(problem.notes)
     if resume:
         found = checkpoint.exists(comm, out)
         say(f"Resuming from {out}." if found else f"{out} has no checkpoint. Starting afresh.")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from matrixid.cli.console import say_labelled
+from matrixid.cli.console import say_labelled, say_notes
 
 
 def simulate(
@@ -31,7 +31,7 @@ def simulate(
 
     given = api.load(problem, need_data=False)
     comm = given.mesh.comm
-    say_labelled(("Note", note) for note in given.notes)
+    say_notes(given.notes)
     prepare(comm, out)
     simulated = api.simulate(given, coefficient, noise=_level(noise), seed=seed, refine=refine)
     with staged(comm, out, "readings") as stage:

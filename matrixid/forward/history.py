@@ -92,7 +92,7 @@ def sample(
 def _advance(
     steps: NDArray, first: NDArray, last: NDArray, rates: NDArray
 ) -> tuple[NDArray, NDArray]:
-    """Over each step: every mode's decay, and its gain from a drive that goes from first to last."""
+    """Over each step: every mode's decay, and its gain from a ramp from first to last."""
     z = (steps[:, None] * rates).clip(1e-300)
     mean = -np.expm1(-z) / z
     ramp = np.where(z < 1e-4, 0.5 - z / 6, (1 - mean) / z)

@@ -74,11 +74,11 @@ class Stiffness:
     def _assemble(self) -> None:
         matrix = self.matrix
         matrix.zeroEntries()
-        dolfinx.fem.petsc.assemble_matrix(matrix, self._form, bcs=[self._condition], diag=0.0)
         if (lower := self._lower(self._shift)) is not None:
             free = self._free.repeat(np.diff(lower.indptr)) & self._free[lower.indices]
             pattern = (each.astype(PETSc.IntType) for each in (lower.indptr, lower.indices))
             matrix.setValuesLocalCSR(*pattern, lower.data * free, PETSc.InsertMode.ADD)
+        dolfinx.fem.petsc.assemble_matrix(matrix, self._form, bcs=[self._condition], diag=0.0)
         self._proportional = lower is None and self._pull is None
         matrix.assemble()
         if self._pull is not None:

@@ -6,21 +6,14 @@ import numpy as np
 import pytest
 import ufl
 from dolfinx import fem
-from synthetic import box, driven, fibres, measured, pumped, with_readings
+from synthetic import box, driven, fibres, measured, objective_of, pumped, with_readings
 
 from matrixid import Boundary, Coefficient, Data, Experiment, Penalty, Readings, Well
 from matrixid.forward import forms
-from matrixid.inverse.formulation import Posed
-from matrixid.inverse.diagnostics.review import observe
 from matrixid.linalg import tensors
 
 COOLED = Experiment(source=4.0, boundary=[Boundary(transfer=lambda x: 2 + x[0], ambient=1.0)])
 FLOATING = Experiment(source=lambda x: 20 * (x[1] - 0.5))
-
-
-def objective_of(problem):
-    observations = observe(problem)
-    return Posed(observations, observations.usable).driver.objective
 
 
 def posed(dim, misfit, kind="l2", scale="linear", **settings):
@@ -76,17 +69,19 @@ def test_edge_sums_equal_the_forms(dim):
         form = forms.energy_misfit(model.Q, u, z)
         if k == 3:
             transfer = 2 + ufl.SpatialCoordinate(grid.mesh)[0]
-            form += forms.exchange(transfer, u - z, u - z, ufl.ds)
+            form += forms.mass(transfer, u - z, u - z, ufl.ds)
         value += fem.assemble_scalar(fem.form(form))
         pairing = ufl.inner(forms.energy_gradient(u, z), ufl.TestFunction(grid.W)) * ufl.dx
         gradient += fem.assemble_vector(fem.form(pairing)).array.reshape(-1, dim, dim)
     assert objective.misfit_value == pytest.approx(value, rel=1e-10)
     assert objective.unknowns.matrices(objective.misfit_gradient) == pytest.approx(gradient)
 
-    by_Q = ufl.derivative(forms.stiffness(model.Q, u, z), model.Q)
+    by_Q = ufl.derivative(forms.diffusion(model.Q, u, z), model.Q)
     expected = fem.assemble_vector(fem.form(by_Q)).array.reshape(-1, dim, dim)
     du, dz = (model.edges.differences(each)[:, k] for each in (misfit.states, misfit.fields))
-    assert model.to_cells(du * dz) == pytest.approx(tensors.to_coordinates(expected, model.frame))
+    assert model.diffusion.to_cells(du * dz) == pytest.approx(
+        tensors.to_coordinates(expected, model.frame)
+    )
 
 
 @pytest.mark.parametrize("dim", [2, 3])
@@ -107,7 +102,7 @@ def test_the_energys_hessian_passes_a_taylor_test(dim):
     x, direction = objective.x + rough(objective, 0, 0.1), rough(objective, 1)
     value = objective.move(x)
     slope = np.vdot(objective.gradient(), direction)
-    image = objective.misfit_curvature(direction) + 0.01 * objective.penalty.curvature(direction)
+    image = objective.misfit_curvature(direction) + 0.01 * objective.prior.curvature(direction)
     bend = np.vdot(direction, image) / 2
     remainder = lambda t: objective.move(x + t * direction) - value - t * slope - t * t * bend  # noqa: E731
     assert order(remainder) == pytest.approx(3, abs=0.2)
@@ -126,7 +121,7 @@ def test_gauss_newton_is_the_hessian_where_the_readings_fit(dim, misfit):
     if misfit == "gaps":
         fitted.fields = fitted.states.copy()
     else:
-        fitted.evidence.values[:] = fitted.observations.of(fitted.states)
+        getattr(fitted, "fitted", fitted.data).values[:] = fitted.predictions()
     objective.move(x)
     expected = objective.misfit_curvature(direction)
     objective.move(x + 1e-7 * direction)
@@ -139,7 +134,7 @@ def test_gauss_newton_is_the_hessian_where_the_readings_fit(dim, misfit):
 def test_total_variation_has_its_gradient_and_hessian(dim):
     objective = posed(dim, "energy", "tv")
     penalty, x, direction = (
-        objective.penalty,
+        objective.prior,
         objective.x + rough(objective, 0),
         rough(objective, 1),
     )
@@ -162,7 +157,7 @@ def test_penalties_equal_their_forms(dim, kind):
     centre = fem.Function(fem.functionspace(grid.mesh, ("DG", 0, (dim,))))
     centre.x.array[:] = grid.centres.ravel()
     jump, rounding = ufl.inner(ufl.jump(Q), ufl.jump(Q)), 1e-3 * objective.unknowns.size
-    form = objective.penalty.convexity * ufl.inner(Q, Q) * ufl.dx
+    form = objective.prior.convexity * ufl.inner(Q, Q) * ufl.dx
     if kind == "smooth":
         form += jump / ufl.sqrt(ufl.inner(ufl.jump(centre), ufl.jump(centre))) * ufl.dS
     elif kind == "tv":
@@ -205,6 +200,6 @@ def test_samples_have_the_hessian_as_covariance(misfit):
     ]
     expected = np.vdot(direction, objective.misfit_curvature(direction))
     assert np.mean(np.square(projections)) == pytest.approx(expected, rel=0.2)
-    projections = [np.vdot(direction, objective.penalty.sample(s)) for s in seeds]
-    expected = np.vdot(direction, objective.penalty.curvature(direction))
+    projections = [np.vdot(direction, objective.prior.sample(s)) for s in seeds]
+    expected = np.vdot(direction, objective.prior.curvature(direction))
     assert np.mean(np.square(projections)) == pytest.approx(expected, rel=0.2)

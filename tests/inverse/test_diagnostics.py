@@ -12,6 +12,7 @@ from synthetic import (
     error,
     fibres,
     measured,
+    objective_of,
     pumped,
     warned,
     with_readings,
@@ -32,8 +33,6 @@ from matrixid import (
     identify,
 )
 from matrixid.fem.grid import Grid
-from matrixid.inverse.formulation import Posed
-from matrixid.inverse.diagnostics.review import observe
 
 TRUTH = fibres(2)
 DOMAIN = Coefficient(per="domain")
@@ -175,12 +174,11 @@ def test_sampled_deviations_match_the_dense_posterior(design):
     problem = measured(
         box(2, 12), design(2), TRUTH, 0.004, data=Data(noise=0.005), penalty=Penalty(weight=30.0)
     )
-    result, observations = identify(problem), observe(problem)
-    objective = Posed(observations, observations.usable).driver.objective
+    result, objective = identify(problem), objective_of(problem)
     objective.move(objective.unknowns.of(cell_values(result.Q)))
     units = np.eye(objective.x.size).reshape(-1, *objective.x.shape)
     hessian = [
-        (objective.misfit_curvature(e) + 30 * objective.penalty.curvature(e)).ravel() for e in units
+        (objective.misfit_curvature(e) + 30 * objective.prior.curvature(e)).ravel() for e in units
     ]
     cells = np.arange(len(objective.x))
     blocks = (

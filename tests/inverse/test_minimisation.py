@@ -9,9 +9,9 @@ from dolfinx import mesh
 from synthetic import UNIFORM, box, cell_values, driven, error, fibres, measured, pumped
 
 from matrixid import Coefficient, Data, Penalty, Problem, Solver, identify, simulate
-from matrixid.forward.model import Model
-from matrixid.inverse import blocks, dual
-from matrixid.inverse.parameters.tensor import Unknowns
+from matrixid.inverse.diagnostics.review import prepare
+from matrixid.inverse.optimisers import blocks, dual
+from matrixid.inverse.parameters.tensor import TensorField
 
 
 def convex(dim, kind="l2", weight=0.003, cells=None):
@@ -32,7 +32,7 @@ def solve(problem, **settings):
 
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_nearly_isotropic_tensor_just_past_a_bound_is_projected(dim):
-    unknowns = Unknowns(Model(convex(dim)), "cell", "linear", 1.0)
+    unknowns = TensorField(prepare(convex(dim)).observations, "cell", "linear", 1.0)
     x = 2.4 * unknowns.identity + 1e-9 * np.random.default_rng(0).normal(size=unknowns.shape)
     assert np.linalg.eigvalsh(unknowns.matrices(x)).max() > 2.4 + 1e-9
     assert np.linalg.eigvalsh(unknowns.matrices(unknowns.project(x))).max() < 2.4 + 1e-13

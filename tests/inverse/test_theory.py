@@ -6,15 +6,14 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
+from synthetic import objective_of
 
 import matrixid
 from matrixid import Boundary, Coefficient, Penalty, Solver, paper
 from matrixid.fem.grid import Grid
 from matrixid.files.results.grid import cell_values
-from matrixid.inverse import sequences, theory
 from matrixid.inverse.identify import identify
-from matrixid.inverse.formulation import Posed
-from matrixid.inverse.diagnostics.review import observe
+from matrixid.inverse.optimisers import sequences, theory
 from matrixid.linalg import tensors
 from matrixid.paper import variants
 from matrixid.paper.examples import BOUNDS, EXAMPLES, cube
@@ -24,11 +23,6 @@ from matrixid.paper.measures import norm
 def example(number=1, variant="blind", level=8, **changes):
     grid = cube(level, 2, MPI.COMM_WORLD)
     return replace(variants.pose(EXAMPLES[number], variant, grid, level), **changes)
-
-
-def objective_of(problem):
-    observations = observe(problem)
-    return Posed(observations, observations.usable).driver.objective
 
 
 @cache
@@ -194,5 +188,7 @@ def test_the_dual_resumes_where_it_stopped():
 def test_the_tabulated_iteration_returns_its_anchor_even_if_that_is_wrong():
     problem, wrong = example(variant="tabulated", level=12), np.diag([7.0, 0.3])
     solver = replace(problem.solver, anchor=wrong, max_iterations=50)
-    result = identify(replace(problem, solver=solver), uncertainty=False, raw_boundary=True)
+    result = identify(
+        replace(problem, solver=solver), uncertainty=False, energy=variants.PrintedEnergy
+    )
     assert np.allclose(cell_values(result.Q), wrong, atol=0.01)

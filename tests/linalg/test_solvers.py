@@ -10,7 +10,7 @@ from support import run_python
 from synthetic import UNIFORM, box, driven
 
 from matrixid import Boundary, Experiment, Problem
-from matrixid.forward.model import Model
+from matrixid.forward.state import StateEquation
 from matrixid.linalg import options, tensors
 
 
@@ -22,14 +22,14 @@ def set_uniform(model, matrix):
 def test_multiples_of_a_uniform_Q_share_a_factorisation_unless_heat_is_exchanged():
     cooled = Experiment(source=1.0, boundary=[Boundary(transfer=2.0)])
     problem = Problem(box(2, 6), [*driven(2), cooled])
-    model, Q, versions = Model(problem), np.array(UNIFORM[2]), []
+    model, Q, versions = StateEquation(problem), np.array(UNIFORM[2]), []
     for matrix in (Q, Q, 1e-9 * Q, 3 * Q, 3 * Q + 1e-9 * np.eye(2)):
-        fresh = Model(problem)
+        fresh = StateEquation(problem)
         for each in (model, fresh):
             set_uniform(each, matrix)
         sizes = abs(fresh.states()).max(axis=0)
         assert model.states() / sizes == pytest.approx(fresh.states() / sizes, abs=1e-10)
-        versions.append([each.stiffness.matrix.stateGet() for each in model.families])
+        versions.append([model.solver(each).matrix.stateGet() for each in model.families])
     held, exchanging = np.diff(versions, axis=0).T[[0, -1]] > 0
     assert held.tolist() == [False, False, False, True]
     assert exchanging.tolist() == [False, True, True, True]
@@ -43,7 +43,7 @@ def test_copies_solve_for_any_number_of_columns_with_either_package(ranks):
 
 
 def solve_with_copies():
-    model = Model(Problem(box(2, 9), driven(2)[:1]))
+    model = StateEquation(Problem(box(2, 9), driven(2)[:1]))
     set_uniform(model, UNIFORM[2])
     stiffness, free = model.solver(model.families[0]), ~model.fixed
     for width in (1, 2, 3, 7):

@@ -5,13 +5,12 @@ from dataclasses import replace
 import meshio
 import numpy as np
 import pytest
+from synthetic import objective_of
 
 import matrixid
 from matrixid import paper
 from matrixid.fem.grid import Grid
 from matrixid.files.results.grid import cell_values
-from matrixid.inverse.formulation import Posed
-from matrixid.inverse.diagnostics.review import observe
 from matrixid.paper.measures import cell_moments, norm
 
 PROBLEM = """
@@ -108,8 +107,7 @@ def test_the_a_priori_weight_is_near_the_best_on_a_tensor_that_did_not_set_it(ki
 def test_readings_on_a_subdomain_get_a_fixed_harmonic_extension(tmp_path):
     keys = {"penalty": CONVEX + "1e-3", "coefficient": "bounds = [0.05, 10]"}
     problem = load(tmp_path, seen=0.5, data="extend = true", **keys)
-    observations = observe(problem)
-    posed = Posed(observations, observations.usable)
+    posed = objective_of(problem)
     x, y = posed.model.grid.x.T
     z = np.zeros((13, 13))
     z[np.rint(6 * x + 6).astype(int), np.rint(6 * y + 6).astype(int)] = posed.misfit.fields[:, 0]

@@ -50,7 +50,7 @@ class Patches:
         self._placed: dict[tuple[Boundary, ...], list[Condition]] = {}
 
     def place(self, own: Sequence[Boundary], label: str) -> list[Condition]:
-        """The problem's conditions, then an experiment's own, then an unbounded body's far edge."""
+        """The problem's conditions, then an experiment's own, then any far field."""
         boundaries = (*self._problem.boundary, *own)
         if boundaries not in self._placed:
             self._placed[boundaries] = [*self._in_order(boundaries, len(own), label), *self._far]

@@ -68,7 +68,7 @@ def cross_validate(residuals: Residuals, pause: Callable[[], object]) -> tuple[V
 
 
 def _folds(misfit: Misfit) -> tuple[Any, NDArray, int]:
-    """Whole experiments where the rest fix the scale of Q; else whole series, or single readings."""
+    """Experiments where the rest fix the scale of Q; else whole series, or single readings."""
     observations, problem, scaled = (
         misfit.observations,
         misfit.model.problem,

@@ -36,7 +36,7 @@ _MOST_STEPS = 40
 
 
 def fit_body(simulation: Simulation, data: WeightedData, size: float) -> NDArray:
-    """The matrix that fits best, from a rough `size`. The model keeps the parameters. Collective."""
+    """The best matrix, from a rough `size`. The model keeps the parameters. Collective."""
     fit = _Fit(simulation, data)
     start = np.append(np.log(size) * fit.identity, np.zeros(len(fit.scalars.names)))
     fit.move(start)
