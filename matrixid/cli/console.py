@@ -10,6 +10,8 @@ from typing import TextIO
 
 from mpi4py import MPI
 
+from matrixid.errors import Caution
+
 
 def set_up() -> None:
     for stream in (sys.stdout, sys.stderr):

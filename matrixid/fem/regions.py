@@ -28,9 +28,11 @@ _BUDGET, _FEWEST = 100_000, 12
 
 
 class Region(Protocol):
-    """`whole` is false where even a constant must be sampled. All calls are collective."""
+    """All calls are collective."""
 
-    whole: bool
+    @property
+    def whole(self) -> bool:
+        """False where even a constant must be sampled."""
 
     @property
     def measure(self) -> ufl.Measure: ...

@@ -130,7 +130,7 @@ class Model:
 
     def changes(self, above: NDArray, below: NDArray) -> list[dict[Family, Any]]:
         """How each family's R, and its M, differ between two vectors of parameters."""
-        moved, changes = self.symbols.differing(above, below), []
+        moved, changes = self.symbols.differing(above, below), list[dict[Family, Any]]()
         for role in ("matrix", "mass"):
             changes.append({})
             for family in self.families:

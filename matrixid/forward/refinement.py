@@ -153,7 +153,9 @@ class Refinement:
         coarse, fine, dim = self._locator.grid, self.grid, group.dim
         if dim == fine.dim:
             inside = self.inherited(np.isin(np.arange(coarse.cells.owned), group.entities))
-            return replace(group, entities=np.flatnonzero(fine.cells.spread(inside)))
+            return replace(
+                group, entities=np.flatnonzero(fine.cells.spread(inside)).astype(np.int32)
+            )
         members = coarse.vertices.global_indices()[coarse.entity_vertices(dim, group.entities)]
         members = np.concatenate(coarse.comm.allgather(members))
         fine.mesh.topology.create_entities(dim)

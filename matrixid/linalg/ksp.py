@@ -36,7 +36,7 @@ class LinearSolver:
         self._ksp.setOperators(matrix)
         self._x, self._b = matrix.createVecs()
         self._blocks: dict[int, tuple[PETSc.Mat, PETSc.Mat]] = {}
-        self._matrix, self._state = matrix, None
+        self._matrix, self._state = matrix, -1
         with self._options_set():
             self._ksp.setFromOptions()
         self.direct = self._ksp.getType() == "preonly"

@@ -92,7 +92,7 @@ class Observations:
     @cached_property
     def sensor(self) -> NDArray:
         """A number for each reading's sensor, which is the same in all experiments and ranks."""
-        places = np.concatenate([np.hstack(each.places) for each in self.surveys])
+        places = np.concatenate([np.hstack([*each.places]) for each in self.surveys])
         first, own = distinct(places)
         shares = self.comm.allgather(places[first])
         numbers = distinct(np.concatenate(shares))[1][sum(map(len, shares[: self.comm.rank])) + own]

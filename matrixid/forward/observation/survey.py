@@ -156,8 +156,9 @@ class Survey:
             if (lost := ~self.missing & ~located.found[self.sensor]).any():
                 raise self._error(
                     lost,
-                    f"the reading at {place(points[self.sensor][lost][0])} is outside the mesh, which spans "
-                    f"{place(grid.low)} to {place(grid.high)}. Check the coordinates and unit.",
+                    f"the reading at {place(points[self.sensor][lost][0])} is outside the mesh, "
+                    f"which spans {place(grid.low)} to {place(grid.high)}. "
+                    "Check the coordinates and unit.",
                 )
         return located
 
@@ -206,7 +207,7 @@ def _near_wells(
 
 def _typical_rate(well: Well) -> float:
     if isinstance(well.rate, Series):
-        return abs(well.rate.values).max()
+        return float(abs(well.rate.values).max())
     return abs(well.rate) if isinstance(well.rate, float) else 0.0
 
 

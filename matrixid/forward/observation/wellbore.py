@@ -30,9 +30,9 @@ class Wellbore:
 
     def __init__(self, model: Model, wells: Sequence[Well], label: str) -> None:
         self._model, self.at = model, np.array(wells[0].at[: model.grid.dim])
-        if len(radii := {each.radius for each in wells} - {None}) > 1:
+        if len(given := {each.radius for each in wells if each.radius}) > 1:
             raise InputError(f"{label}: the well at {place(self.at)} has two radii. Give it one.")
-        (self.radius,) = radii
+        (self.radius,) = given
         self.loss = Schedule(model.assembler, wells, label, "resistance", "rate")
         on_axis = model.problem.axisymmetric and self.at[0] < self.radius
         self._spherical = model.grid.dim == 3 or on_axis

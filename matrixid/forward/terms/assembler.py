@@ -104,7 +104,7 @@ class Assembler:
         symbolic = [each for each in fields if isinstance(each, Symbolic)]
 
         def integral(values: Values) -> Any:
-            density, maps = fem.Constant(self.grid.mesh, 1.0), []
+            density, maps = fem.Constant(self.grid.mesh, 1.0), list[Any]()
             if sampled or not region.whole:
                 points, cells = region.points
                 with agreed(self.grid.comm):

@@ -33,7 +33,7 @@ class Condition:
 
 @dataclass(frozen=True, eq=False)
 class _Selection:
-    """Each facet's share that a condition selects, and its `FINE` samples where that is a part."""
+    """Each facet's selected share, and its `FINE` samples if that is a part."""
 
     shares: NDArray
     samples: dict[int, NDArray]

@@ -114,7 +114,7 @@ def describe(simulation: Simulation) -> Review:
 
 def _conditions(model: Model, end: float) -> list[ConditionReview]:
     """Each condition once, with the experiments in which it has the same area and inflow."""
-    found: dict[tuple, list[str]] = {}
+    found: dict[tuple[str, str, float, float | None], list[str]] = {}
     for k, (name, setting) in enumerate(zip(model.problem.names, model.settings, strict=True)):
         for condition in setting.conditions:
             keys = [

@@ -1,6 +1,7 @@
 """What every misfit shares. Derivatives are by the edges' conductances, and so need no assembly."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -30,6 +31,7 @@ class Misfit(ABC):
     kind: Literal["energy", "relaxed", "least squares"]
     count: float
     signal: float
+    residuals: NDArray
     unit = 1.0
     squares: float | None = None
     least_variance = noise_share = 0.0
@@ -103,7 +105,7 @@ class Misfit(ABC):
         """What a checkpoint keeps of it."""
         return {"threshold": None}
 
-    def restore(self, state: dict[str, Any]) -> None:  # noqa: B027
+    def restore(self, state: Mapping[str, Any]) -> None:  # noqa: B027
         pass
 
     def _linearisation(self) -> NDArray:

@@ -7,6 +7,7 @@ With Z the readings' derivative by the scalars y, and N = ZᵀWZ + their prior's
 So the optimisers, the weight's search and the posterior see a problem in Q alone.
 """
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -97,7 +98,7 @@ class Profiled(LeastSquares):
     def state(self) -> dict[str, Any]:
         return super().state | {"parameters": self.scalars.tolist(), "variance": self.variance}
 
-    def restore(self, state: dict[str, Any]) -> None:
+    def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)
         self.scalars, self.variance = np.array(state["parameters"]), state["variance"]
 

@@ -1,5 +1,6 @@
 """Least squares, which suits sensors with independent noise, and time series."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -85,7 +86,7 @@ class LeastSquares(Misfit):
     def state(self) -> dict[str, Any]:
         return {"threshold": self.threshold if np.isfinite(self.threshold) else None}
 
-    def restore(self, state: dict[str, Any]) -> None:
+    def restore(self, state: Mapping[str, Any]) -> None:
         self.threshold = state["threshold"] or np.inf
 
     def _unexplained(self, readings: NDArray) -> NDArray:

@@ -71,7 +71,7 @@ class DualNewton:
     def _start(self) -> tuple[float, NDArray]:
         """ρ and v − z: the start's states at the weight itself, if the dual finds them near."""
         objective, weight = self.objective, self.objective.weight
-        errors = objective.misfit.states - self._z
+        errors = objective.misfit.simulation.states - self._z
         if self._at(errors, weight)[2] > 0.5 * objective.value:
             return weight, errors
         easy = 0.1 * objective.misfit.signal / objective.prior.reference

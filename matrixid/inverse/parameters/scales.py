@@ -48,8 +48,13 @@ class Logarithmic:
     """S = log Q, which keeps Q positive definite and treats all sizes alike."""
 
     curved = True
-    of, inverse = staticmethod(np.log), staticmethod(np.exp)
     differences, of_matrices = staticmethod(tensors.exp_slopes), staticmethod(tensors.log)
+
+    def of(self, eigenvalues: NDArray) -> NDArray:
+        return np.log(eigenvalues)
+
+    def inverse(self, eigenvalues: NDArray) -> NDArray:
+        return np.exp(eigenvalues)
 
     def physical(self, x: NDArray, frame: NDArray) -> NDArray:
         def rows(some: NDArray) -> NDArray:

@@ -59,7 +59,7 @@ def assess(driver: Driver, mesh_error: MeshError | None) -> Assessment:
         else min(round(misfit.count - posterior.freedom), _MANY)
     )
     free = undetermined(objective, noise, mesh_error.refined if mesh_error else None)
-    linear = joint = None
+    linear = joint = scalars = None
     if LinearModel.suits(objective):
         linear = LinearModel(objective)
         joint = _joint_errors(objective, linear, (noise * linear.covariance, dof), mesh_error, free)

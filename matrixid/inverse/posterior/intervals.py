@@ -24,7 +24,7 @@ def describe_zones(objective: Objective, assessment: Assessment) -> list[Zone]:
     unknowns, scaled = objective.unknowns, objective.level is None
     if not unknowns.zones:
         return []
-    errors = assessment.zones or [None] * len(unknowns.zones)
+    errors: Any = assessment.zones or [None] * len(unknowns.zones)
     rows = zip(unknowns.zones, unknowns.comm.bcast(objective.x), errors, strict=True)
     return [_zone(unknowns, *row, scaled) for row in rows]
 

@@ -1,8 +1,17 @@
 """The regularisation of Q. Each kind of `[penalty]` is one class in `PRIORS`."""
 
+from collections.abc import Callable
+
+from numpy.typing import NDArray
+
+from matrixid.inverse.parameters.tensor import TensorField
 from matrixid.inverse.priors.l2 import L2
 from matrixid.inverse.priors.prior import Prior
 from matrixid.inverse.priors.smooth import Smooth
 from matrixid.inverse.priors.tv import TotalVariation
 
-PRIORS: dict[str, type[Prior]] = {"l2": L2, "smooth": Smooth, "tv": TotalVariation}
+PRIORS: dict[str, Callable[[TensorField, NDArray], Prior]] = {
+    "l2": L2,
+    "smooth": Smooth,
+    "tv": TotalVariation,
+}
