@@ -21,6 +21,8 @@ from matrixid.files.tables.table import open_table
 from matrixid.files.tables.writing import write_table
 from matrixid.missing import SENTINELS
 from matrixid.problem.expressions import parse
+from tests.files.readings.test_films import FILMS, FRAMES, problem
+from tests.files.readings.test_logs import AUTUMN, FORMS, SENSORS, WIDE, WITH_SENSORS, log, spelt
 from tests.files.test_field_files import BY_CELL, CELLS, FRAME
 from tests.files.test_problem_file import EVERYTHING
 from tests.files.test_tables import ORDINARY
@@ -189,3 +191,35 @@ def test_a_damaged_problem_file_gives_a_problem_or_a_message(tmp_path, content):
         assert rows(loaded(tmp_path, content, c_csv=CELLS))
     except InputError as error:
         assert "problem.toml" in str(error) or ".csv" in str(error)
+
+
+LOGS = [*WIDE.values(), log(AUTUMN), *(log(spelt(form), "time", ";") for form in FORMS)]
+TIMED_FILES = {
+    "readings_csv": LOGS,
+    "sensors_csv": [SENSORS],
+    "wells_csv": ["x,y,rate,start,stop,radius\n0.5,0.5,2*t,5,2024-03-05 23:00,0.1\n0,0,1,,,\n"],
+    "log_csv": ["t,P\n0,1\n5,2\n", "Date,Time,P\n5.3.2024,22:00,1\n6.3.2024,1:00,2\n"],
+}
+
+
+@fuzz
+@given(st.data())
+def test_a_damaged_log_gives_a_problem_or_a_message(tmp_path, data):
+    files = {name: originals[0] for name, originals in TIMED_FILES.items()}
+    name = data.draw(st.sampled_from(list(files)))
+    files[name] = data.draw(damaged(TIMED_FILES[name]))
+    keys = (
+        'start = "2024-03-05 22:00"\nwells = "wells.csv"\n[[experiment]]\nsource.file = "log.csv"'
+    )
+    with suppress(InputError):
+        readings = loaded(tmp_path, WITH_SENSORS + keys, **files).experiments[0].readings
+        assert np.isfinite(readings.times).all()
+
+
+@fuzz
+@given(damaged([*FRAMES.values(), *(c for f in FILMS.values() if len(f) == 1 for c in f.values())]))
+def test_a_damaged_film_gives_a_problem_or_a_message(tmp_path, content):
+    name = "npy" if b"NUMPY" in content else "dat"
+    with suppress(InputError):
+        film = loaded(tmp_path, problem(f"f.{name}"), **{f"f_{name}": content})
+        assert film.experiments[0].readings.times.min() == 0.5

@@ -1,5 +1,6 @@
 """Settle on rank 0 which experiments there are, and give each its wells and readings."""
 
+import hashlib
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from math import isclose
@@ -17,6 +18,9 @@ from matrixid.files.readings.series import read_series
 from matrixid.files.readings.times import check_span
 from matrixid.files.tables.table import MAX_NAMES
 from matrixid.problem import Well
+
+#: Two experiments do not share so many different values by chance.
+_DISTINCT = 5
 
 
 @dataclass
@@ -60,6 +64,7 @@ class DataReader:
             for entry in entries:
                 self._require_readings(entry)
                 self._check_times(entry)
+            self._check_twins(entries)
         return entries
 
     def _declare(self) -> None:
@@ -195,6 +200,21 @@ class DataReader:
             notes.append(f"{origin} has readings before t = 0. They show the initial state.")
         for well in (well for well in entry.wells if well.stop <= 0):
             notes.append(Caution(f"The well at {well.at} stops before t = 0. Check its times."))
+
+    def _check_twins(self, entries: list[Entry]) -> None:
+        seen: dict[bytes, Entry] = {}
+        for entry in entries:
+            values = np.ravel(entry.readings.values if entry.readings else ())
+            if len(np.unique(values[:1000])) < _DISTINCT:
+                continue
+            if (twin := seen.setdefault(hashlib.sha1(values.data).digest(), entry)) is not entry:
+                self.inputs.notes.append(
+                    Caution(
+                        f"The experiments {twin.name!r} and {entry.name!r} have identical "
+                        "readings. Check that one is no copy of the other."
+                    )
+                )
+                return
 
     def _require_readings(self, entry: Entry) -> None:
         if entry.readings is not None and not np.isnan(entry.readings.values).all():

@@ -104,6 +104,8 @@ class DataFiles:
             raise InputError(
                 f"{origin} names several logs. Join them, or give each its experiment."
             )
+        if len(paths) == 1 and not options.need_values and isinstance(options.times, list):
+            paths = paths * len(options.times)  # sensors to simulate at each time
         frames: dict[str, list[Readings]] = {}
         for path, time in zip(paths, frame_times(origin, len(paths), options), strict=True):  # type: ignore[arg-type]
             listed = first if path is paths[0] else self._listed(path, sheet, names, options)

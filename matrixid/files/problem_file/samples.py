@@ -11,12 +11,13 @@ import numpy as np
 from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
-from matrixid.errors import InputError
+from matrixid.errors import Caution, InputError
 from matrixid.files.inputs import Inputs
 from matrixid.files.readings.positions import Placed, column_expression
 from matrixid.files.search import barycentric, kd_tree
-from matrixid.files.tables.headers import AXES, assign
+from matrixid.files.tables.headers import AXES, assign, candidates
 from matrixid.files.tables.table import open_table
+from matrixid.missing import find_marks, without_marks
 from matrixid.parallel import total
 from matrixid.problem.expressions import parse
 
@@ -116,6 +117,7 @@ def read_samples(file: str, column: str | None, key: str, dim: int, inputs: Inpu
         expression, places = column_expression(table, roles, column)
     placed = Placed.read(table, roles, places.values(), dim, inputs, quietly=True)
     arrays = {name: placed.columns.numbers[k] for name, k in places.items()}
+    _check_field(placed, arrays, key, inputs)
     result = np.broadcast_to(expression(**arrays), placed.columns.lines.shape).astype(float)
     empty = np.isnan([*arrays.values(), np.zeros(len(result))]).any(axis=0)
     if key == "where":
@@ -137,3 +139,23 @@ def read_samples(file: str, column: str | None, key: str, dim: int, inputs: Inpu
             f"{table.origin} gives a {key}: each place takes the nearest of {kept.sum():,} rows."
         )
     return Samples(table.origin, placed.points(kept), result[kept], placed.columns.lines[kept])
+
+
+def _check_field(placed: Placed, arrays: dict[str, NDArray], key: str, inputs: Inputs) -> None:
+    """Empty the marks for no value. In a source, a lone large number may well be meant."""
+    table, notes = placed.table, inputs.notes
+    for name, values in arrays.items():
+        if key == "source":
+            marks = find_marks(values, table.marks).sure
+            text = "{}: {:g} was used, but may be a mark for no value. If so, write 0 there."
+            notes += [Caution(text.format(table.origin, mark)) for mark in marks]
+        elif key != "where":
+            arrays[name] = without_marks(values, table.marks, origin=table.origin, notes=notes)
+    timed = any(table.headers[k].name != "T" for k in candidates(table.headers, "t", {}))
+    if timed and len(np.unique(keys := placed.sensors())) < len(keys):
+        notes.append(
+            Caution(
+                f"{table.origin} has several times for one place, but a table with positions is "
+                "constant in time. Keep one time, or give a log without positions."
+            )
+        )

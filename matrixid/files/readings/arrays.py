@@ -12,7 +12,7 @@ from matrixid.files.inputs import Inputs
 from matrixid.files.meshes import read_simplices
 from matrixid.files.readings.names import match
 from matrixid.files.readings.options import Options
-from matrixid.files.tables.headers import Header, candidates, rivals_note
+from matrixid.files.tables.headers import Header, candidates, ignored_note, rivals_note
 from matrixid.meshing.simplices import Simplices
 from matrixid.missing import without_marks
 from matrixid.problem import Readings
@@ -59,6 +59,10 @@ def mesh_arrays(
             rivals = [Header.read(key) for key in main if key != chosen[""] and "u" not in columns]
             rivals = [each for each in rivals if not each.is_label]
             notes += rivals_note(Header.read(chosen[""]), rivals, path.name)
+    headers = list(map(Header.read, arrays))
+    masks = {headers[k].text for k in candidates(headers, "valid", columns)}
+    if unread := [each for each in headers if each.text not in {*chosen.values(), *masks}]:
+        notes.append(ignored_note(unread, (), path.name, "array"))
     found: dict[str, MeshArray | Readings] = {}
     for name, key in chosen.items():
         origin = f"{path.name}, array {key!r}"

@@ -18,7 +18,7 @@ from matrixid.files.tables.numbers import declared_marks
 #: Pixels in all frames together. Reading this many takes about a minute.
 MAX_PIXELS = 500_000_000
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_PICTURES = (b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"RIFF", b"FFF\0")
+_PICTURES = (b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"RIFF", b"FFF\0", b"MATL", b"\x89HDF")
 _KINDS = "Export the measured values as a matrix in text, xlsx, .npy or a TIFF with one channel."
 
 
@@ -48,7 +48,9 @@ class Film:
 
 
 def is_binary_image(path: Path) -> bool:
-    return path.suffix.lower() == ".npy" or _signature(path).startswith((*_TIFF, *_PICTURES))
+    return path.suffix.lower() in (".npy", ".npz") or _signature(path).startswith(
+        (*_TIFF, *_PICTURES)
+    )
 
 
 def open_film(path: Path, sheet: str | None, words: Collection[str], notes: list[str]) -> Film:
@@ -57,7 +59,7 @@ def open_film(path: Path, sheet: str | None, words: Collection[str], notes: list
     if _signature(path) in _TIFF:
         return _tiff(path)
     if is_binary_image(path):
-        raise InputError(f"{path.name} is a picture or a camera's own format. {_KINDS}")
+        raise InputError(f"{path.name} is a picture, or in a format that is not read. {_KINDS}")
     grids = read_grids(path, sheet, words, notes)
     shape = (len(grids.frames), *grids.frames[0].shape)
     return Film(path.name, shape, grids.frames, grids.title, grids.lines)
@@ -139,6 +141,8 @@ def _decoded(page: Any, path: Path, index: int) -> NDArray:
     try:
         return page.asarray()
     except (ValueError, ImportError):  # tifffile leaves LZW to a large optional package
+        if page.compression == 1:  # none
+            raise
         from PIL import Image
 
         with Image.open(path) as image:

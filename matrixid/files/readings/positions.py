@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from matrixid.errors import InputError, suggest
 from matrixid.files.inputs import Inputs
 from matrixid.files.tables.headers import AXES, LENGTHS, REFERENCES, candidates, ignored_note, named
+from matrixid.files.tables.numbers import is_number
 from matrixid.files.tables.table import Columns, Table
 from matrixid.problem.expressions import Expression, parse
 
@@ -162,7 +163,9 @@ def column_expression(
     headers = table.headers
     rest = [k for k, each in enumerate(headers) if each.text and k not in roles.values()]
     if column is None:
-        found = rest if len(rest) == 1 else candidates(headers, "u", {})
+        numeric = [k for k in rest if is_number(table.layout.sample(k))]
+        ways = (rest, numeric, candidates(headers, "u", {}))
+        found = next((way for way in ways if len(way) == 1), [])
         if len(found) != 1:
             texts = [headers[k].text for k in rest]
             raise InputError(

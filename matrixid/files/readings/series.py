@@ -4,7 +4,7 @@ import numpy as np
 
 from matrixid.errors import InputError
 from matrixid.files.inputs import Inputs
-from matrixid.files.readings.positions import Placed, column_expression
+from matrixid.files.readings.positions import Placed, column_expression, no_column
 from matrixid.files.readings.times import check_clock, check_span, time_roles, with_times
 from matrixid.files.tables.headers import assign
 from matrixid.files.tables.layout import NoHeaderError
@@ -17,10 +17,12 @@ def is_series(file: str, inputs: Inputs) -> bool:
     """Whether a table's header names a time, and not x and y."""
     for timed in (False, True):
         try:
-            _open(file, inputs, [], timed)
+            table = _open(file, inputs, [], timed)
         except NoHeaderError:
             continue
-        return timed
+        # Without positions, a T is more likely a temperature whose x and y are misnamed.
+        roles = time_roles(table, _time_mapping(inputs), ()) if timed else {}
+        return "t" in roles and table.headers[roles["t"]].name != "T"
     return False
 
 
@@ -31,6 +33,8 @@ def read_series(
     options = inputs.options_of(experiment)
     table = _open(file, inputs, inputs.notes, timed=True)
     roles = time_roles(table, _time_mapping(inputs), ())
+    if not roles:
+        raise no_column(table, "t", range(len(table.headers)))
     roles |= assign(table.headers, ["experiment"], {}, table.origin)
     expression, places = column_expression(table, roles, column)
     placed = Placed.read(table, roles, places.values(), 0, inputs, options.words, quietly=True)
@@ -55,7 +59,7 @@ def read_series(
         )
     rows = np.flatnonzero(logged)
     rows = np.sort(rows[np.unique(times[rows] + 1j * values[rows], return_index=True)[1]])
-    check_clock(placed.take(rows), options, notes)
+    check_clock(placed.take(rows), values[rows], options, notes)
     check_span(times[rows], 0.0, table.origin, notes)
     series = Series(times[rows], values[rows])
     notes.append(

@@ -40,7 +40,7 @@ def table_readings(
     )
     wanted = (*AXES, *REFERENCES, "experiment") if has_places else ("experiment",)
     roles = assign(headers, wanted, columns, table.origin)
-    if options.transient and options.times is None:
+    if options.transient:
         roles |= _time_roles(table, roles, options)
     if has_places:
         wide = {} if "experiment" in roles or "u" in columns else wide_columns(table, roles, names)
@@ -61,6 +61,8 @@ def table_readings(
     else:
         placed, found = by_sensor(table, roles, options, inputs)
         wide = {"": found}
+        if not options.transient and len(np.unique(keys := placed.sensors())) < len(keys):
+            notes.append(_fitted_as_steady(table.origin))
     check_references(placed)
     if "" not in wide:
         return {name: _readings(placed, each, options, notes) for name, each in wide.items()}
@@ -76,7 +78,7 @@ def _time_roles(table: Table, roles: Mapping[str, int], options: Options) -> dic
     if "t" in found and table.headers[found["t"]].name == "T" and "t" not in options.columns:
         rest = set(range(len(table.headers))) - {*roles.values(), found["t"]}
         found = found if rest else {}
-    if not found and options.need_values:
+    if not found and options.need_values and options.times is None:
         rest = {k for k, each in enumerate(table.headers) if each.text} - {*roles.values()}
         raise no_column(table, "t", sorted(rest), ", which a problem with a storage needs")
     return found
@@ -93,14 +95,15 @@ def _check_steady(placed: Placed, clocks: Collection[int], notes: list[str]) -> 
         order = np.argsort(series, kind="stable")
         again = np.flatnonzero(np.diff(series[order]) == 0)
         if len(differ := again[cells[order[again]] != cells[order[again + 1]]]):
-            notes.append(
-                Caution(
-                    f"{placed.place(order[differ + 1].min())}: one place has several times in "
-                    f"{placed.table.headers[k].text!r}, but all were fitted as one steady state. "
-                    "For a time series, give a storage under [equation]."
-                )
-            )
+            notes.append(_fitted_as_steady(placed.place(order[differ + 1].min())))
             return
+
+
+def _fitted_as_steady(place: str) -> Caution:
+    return Caution(
+        f"{place}: one place has several times, but all were fitted as one steady state. "
+        "For a time series, give a storage under [equation]."
+    )
 
 
 def _check_last_row(placed: Placed, names: Collection[str]) -> None:
@@ -124,7 +127,8 @@ def _readings(
     if "t" in placed.roles:
         if (untimed := np.isnan(placed["t"])).any():
             placed = placed.take(~untimed)
-        check_clock(placed, options, notes)
+        if "u" in found:
+            check_clock(placed, placed.columns.numbers[found["u"]], options, notes)
     values = {role: placed.columns.numbers[k] for role, k in found.items()}
     points = placed.points()
     reference = placed.points(axes=REFERENCES) if "x_ref" in placed.roles else None

@@ -21,6 +21,8 @@ from matrixid.files.tables.table import Table
 _ORDERLY = 10
 #: Times that begin this many spans after t = 0 were counted from something else.
 _LATE = 10
+#: Values break off where they change by this many times their usual step.
+_TEAR = 4
 #: A faulty clock shows in any sensor, so only this many are examined.
 _EXAMINED = 200
 
@@ -70,7 +72,14 @@ def _times(placed: Placed, clock: Clock, inputs: Inputs) -> NDArray:
         unit = header.unit or {"minutes": "min", "hours": "h", "days": "d"}.get(header.key)
         if unit in DURATIONS:
             inputs.meet_time(unit, f"{header.text!r} in {table.origin}")
-        times = placed["t"] - clock.shift
+        elif header.name != "t" and (header.name == "T" or candidates(table.headers, "date", {})):
+            inputs.notes.append(
+                Caution(
+                    f"{table.origin}: {header.text!r} alone was taken for the time elapsed. If it "
+                    "is, name it t. Clock times need colons."
+                )
+            )
+        times = clock.counted(placed["t"], table.origin, inputs.notes)
     else:
         inputs.meet_time("s", f"the time counted from the dates in {table.origin}")
         times = clock.seconds(_stamps(placed), placed.place, inputs.notes, placed.sensors())
@@ -97,10 +106,11 @@ def check_span(times: NDArray, begins: float, origin: str, notes: list[str]) -> 
         )
 
 
-def check_clock(placed: Placed, options: Options, notes: list[str]) -> None:
+def check_clock(placed: Placed, values: NDArray, options: Options, notes: list[str]) -> None:
     """Refuse dates that jump back, and warn of numbers that do. Unsorted rows are no jump."""
     times, series = placed["t"], placed.sensors()
-    known = np.argsort(series, kind="stable")
+    known = np.flatnonzero(~np.isnan(values))
+    known = known[np.argsort(series[known], kind="stable")]
     ends = [0, *np.flatnonzero(np.diff(series[known]))[:_EXAMINED] + 1, len(known)][: _EXAMINED + 1]
     dated = placed.roles["t"] in placed.columns.texts
     for rows in (known[a:b] for a, b in pairwise(ends)):
@@ -108,7 +118,7 @@ def check_clock(placed: Placed, options: Options, notes: list[str]) -> None:
             _check_summer_time(placed, rows, times[rows], options, notes)
         if (np.diff(times[rows]) < 0).sum() > (np.diff(times[rows]) > 0).sum():
             rows = rows[::-1]  # newest first
-        if (jump := _jump(times[rows])) is None:
+        if (jump := _jump(times[rows], values[rows])) is None:
             continue
         back = times[rows[jump - 1]] - times[rows[jump]]
         text = (
@@ -130,7 +140,7 @@ def _stamps(placed: Placed) -> NDArray:
     return np.where(blank, "", dates + " " + texts[roles["t"]])
 
 
-def _jump(times: NDArray) -> int | None:
+def _jump(times: NDArray, values: NDArray) -> int | None:
     """The row at which an orderly log goes over its own past again, or leaps far before it."""
     drops = np.flatnonzero(np.diff(times) < 0) + 1
     if len(drops) > max(1, len(times) / _ORDERLY):
@@ -139,11 +149,18 @@ def _jump(times: NDArray) -> int | None:
         past, run = times[:drop], times[drop:end]
         again = run[(run >= past.min()) & (run < past[-1])]
         leap = past.min() - run[-1] > _LATE * (np.ptp(past) + np.ptp(run))
-        evident = len(times) >= _ORDERLY and (len(again) > 1 or leap)
-        # A lone row that came too early is merely out of place.
-        if (evident or np.isin(again, past).any()) and (drop < 2 or past[-2] >= run[0]):
+        # Rows that are merely out of place fill a gap, or their values show where they belong.
+        among = len(again) > 1 and ((past > again[0]) & (past < again[-1])).any()
+        evident = len(times) >= _ORDERLY and (leap or (among and not _is_torn(times, values, drop)))
+        if evident or np.isin(again, past).any():
             return int(drop)
     return None
+
+
+def _is_torn(times: NDArray, values: NDArray, row: int) -> bool:
+    """Whether the values break off at this row, and run more smoothly once sorted by time."""
+    steps, sorted_steps = abs(np.diff(values)), abs(np.diff(values[np.argsort(times)]))
+    return steps[row - 1] > _TEAR * np.median(steps) and np.nansum(sorted_steps) < np.nansum(steps)
 
 
 def _check_summer_time(

@@ -108,7 +108,8 @@ def _periods(placed: Placed, options: Options, inputs: Inputs) -> dict[str, Any]
     if not (roles := [role for role in _PERIOD if role in placed.roles]):
         return {}
     count = len(placed.columns.lines)
-    times = np.concatenate([placed[role] for role in roles]) - options.clock.shift
+    times = np.concatenate([placed[role] for role in roles])
+    times = options.clock.counted(times, placed.table.origin, inputs.notes)
     cells = np.concatenate([placed.columns.texts[placed.roles[role]] for role in roles])
     if len(dated := np.flatnonzero(list(map(is_stamp, cells)))):
         inputs.meet_time("s", f"the time counted from the dates in {placed.table.origin}")

@@ -15,6 +15,8 @@ _START = "[data] start"
 _MONTH = 27 * DAY
 #: With day and year swapped, a log misses its start by this much or more.
 _YEAR = 330 * DAY
+#: Spreadsheets give this number to the first day of 1970.
+_SERIAL = 25_569
 
 
 @dataclass(frozen=True)
@@ -24,10 +26,26 @@ class Clock:
     start: Any = None
     form: str | None = None
 
-    @property
-    def shift(self) -> float:
-        """What is taken from the numbers in a table's times."""
-        return self.start if isinstance(self.start, int | float) else 0.0
+    def counted(self, numbers: NDArray, origin: str, notes: list[str]) -> NDArray:
+        """Times that are written as numbers, among which spreadsheets and Unix count dates."""
+        if self.start is None or isinstance(self.start, int | float):
+            return numbers - (self.start or 0)
+        start, known = self._read_start(), numbers[np.isfinite(numbers)]
+        for days in start.days.values() if len(known) else ():
+            local = DAY * days[0] + start.clock[0]
+            for kind, unit, zero in (
+                ("a spreadsheet's dates", DAY, local + _SERIAL * DAY),
+                ("Unix time, which is UTC", 1, local - np.nan_to_num(start.offset[0])),
+            ):
+                if abs(unit * known - zero).max() < _YEAR:
+                    notes.append(
+                        Caution(
+                            f"{origin}: times such as {known[0]:.12g} were read as {kind}. "
+                            "To be sure, save them as dates."
+                        )
+                    )
+                    return np.round(unit * numbers - zero, 4)
+        return numbers
 
     def seconds(
         self,
@@ -67,21 +85,23 @@ class Clock:
         return _likeliest(ways, cell, notes)
 
     def _start(self, stamps: Stamps, cell: str) -> Stamps:
-        given = self.start
-        if given is None and not stamps.days and np.nanmin(stamps.clock) <= 60:
-            given = "0:00:00"  # a stopwatch
-        if given is None or isinstance(given, int | float):
+        if self.start is None and not stamps.days and np.nanmin(stamps.clock) <= 60:
+            return read_stamps(["0:00:00"], None, str)  # a stopwatch
+        if self.start is None or isinstance(self.start, int | float):
             example = "2024-03-05 14:30:00" if stamps.days else "14:30:00"
             raise InputError(
                 f"{cell} is a date or a clock time. Say when t = 0 was, as in "
-                f'start = "{example}" under [data].'
+                f'start = "{example}" under [data]. For a stopwatch, give "0:00:00".'
             )
+        return self._read_start()
+
+    def _read_start(self) -> Stamps:
         try:
-            start = read_stamps([str(given)], self.form, lambda _: _START)
+            start = read_stamps([str(self.start)], self.form, lambda _: _START)
         except InputError:
-            start = read_stamps([str(given)], None, lambda _: _START)
+            start = read_stamps([str(self.start)], None, lambda _: _START)
         if np.isnan(start.clock[0]):
-            raise InputError(f"{_START} is {given!r}. Give a date or a clock time.")
+            raise InputError(f"{_START} is {self.start!r}. Give a date or a clock time.")
         return start
 
 

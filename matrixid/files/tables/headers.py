@@ -61,8 +61,9 @@ _TIMED = {name for role in ("t", "start", "stop") for name in (role, *ALIASES[ro
 _KNOWN = {name for role, names in ALIASES.items() if role != "u" for name in (role, *names.split())}
 _COUNTER = re.compile(
     r"^(?:#|[ijkn]|unnamed.*|point|station|electrode|probe|row|record|zone|layer|run)$|^vtk"
-    r"|(?:^|[\W_])(?:no|nr|num|number|id|index|node|count|flag|quality)\b"
+    r"|(?:^|[\W_])(?:no|nr|num|number|id|index|node|count|mask|flag|quality)\b"
 )
+_MASK = re.compile(r"(?:^|[\W_]|is)(?:mask|masked|(?:in)?valid|bad|outlier|flag|qc|quality)\b")
 _BRACKETED = re.compile(r"(.+?)[\s_]*[\[({]([^\[\]{}]*)[\])}]")
 _TRAILING = re.compile(r"(.+?)(?:\s*/\s*|\s+in\s+|,\s*)(\S+)")
 
@@ -167,15 +168,22 @@ def listed(names: Collection[str]) -> str:
     return ", ".join(map(repr, islice(names, 12))) + ", …" * (len(names) > 12)
 
 
-def ignored_note(headers: Sequence[Header], absent: Collection[str], origin: str) -> str:
-    """What was not read. It is a caution if a header may be one of the `absent` roles, misspelt."""
+def ignored_note(
+    headers: Sequence[Header], absent: Collection[str], origin: str, kind: str = "column"
+) -> str:
+    """What was not read. A header that may be a mask, or an `absent` role, makes it a caution."""
     texts = listed([each.text for each in headers])
     hints = [
         f" If {each.text!r} means {role[0]}, rename it."
         for each in headers[:100]
         if (role := get_close_matches(each.key, absent, n=1, cutoff=0.75))
     ]
-    note = f"{origin}: ignored the column{'s' * (len(headers) > 1)} {texts}.{''.join(hints)}"
+    hints += [
+        f" If {each.text!r} marks bad readings, give a {kind} 'valid' with 0 for those."
+        for each in headers[:100]
+        if _MASK.search(each.name.casefold())
+    ]
+    note = f"{origin}: ignored the {kind}{'s' * (len(headers) > 1)} {texts}.{''.join(hints)}"
     return Caution(note) if hints else note
 
 

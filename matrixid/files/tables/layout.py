@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from matrixid.errors import InputError
 from matrixid.files.tables.dates import is_stamp
 from matrixid.files.tables.headers import DURATIONS, LENGTHS, Header, candidates, standard_unit
-from matrixid.files.tables.numbers import is_number
+from matrixid.files.tables.numbers import MISSING, is_number
 from matrixid.files.tables.rows import DELIMITERS, MAX_COLUMNS, is_comment, join_stamps, split
 from matrixid.files.tables.writing import unescape
 
@@ -25,8 +25,8 @@ class NoHeaderError(InputError):
 class Layout:
     """A header, with its `cells` as written, and the number of the last line that it takes.
 
-    `stray` is the number of a line above it that looks like a row, or 0. `first` is the
-    first row, which shows what the columns hold.
+    `stray` is the number of a line above it that looks like a row, or 0. `first` has the
+    first rows, which show what the columns hold.
     """
 
     headers: list[Header]
@@ -34,10 +34,11 @@ class Layout:
     line: int
     delimiter: str = ""
     stray: int = 0
-    first: Sequence[str] = ()
+    first: Sequence[Sequence[str]] = ()
 
     def sample(self, column: int) -> str:
-        return self.first[column].strip() if column < len(self.first) else ""
+        cells = (row[column].strip() for row in self.first if column < len(row))
+        return next((cell for cell in cells if cell.casefold() not in MISSING), "")
 
 
 def text_layout(lines: Sequence[str], columns: Mapping[str, str], timed: bool) -> Layout | None:
@@ -129,13 +130,14 @@ def _layouts(
             last = max([last, *(j for j in range(last, below[0]) if "".join(rows[j]).strip())])
         if delimiter in ("\t", " ", ";") and _is_numbered([rows[j] for j in below], len(cells)):
             headers, x = [Header("", ""), *headers], [x[0] + 1]
-        first = rows[below[0]] if below else []
-        if delimiter == " ":
-            first = join_stamps(first, len(headers))
+        sample = [
+            join_stamps(rows[j], len(headers)) if delimiter == " " else rows[j] for j in below
+        ]
+        first = sample[0] if sample else []
         fits = len(first) == len(headers) or (delimiter != " " and len(first) > x[0])
         above = (j for j in filled[: bisect_left(filled, k)][-3:] if len(rows[j]) == len(cells))
         stray = next((j + 1 for j in above if _is_data(rows[j], x[0], y[0])), 0)
-        layout = Layout(headers, cells, last + 1, delimiter, stray, first)
+        layout = Layout(headers, cells, last + 1, delimiter, stray, sample)
         yield layout, fits and (_is_value if timed else is_number)(first[x[0]])
 
 

@@ -19,13 +19,15 @@ MAX_COLUMNS = 20_000
 MAX_FOOTER = 20
 DELIMITERS = ("\t", ";", ",", "|", " ")
 COMMENTS = ("#", "%", "//")
+#: What spreadsheets write for a formula that failed.
+_ERRORS = ("#N/A", "#NV", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!", "#WERT!")
 #: Rows as their line numbers and their cells, column by column.
 Block = tuple[NDArray, Sequence[Sequence[str]]]
 
 
 def is_comment(text: str) -> bool:
     text = text.lstrip()
-    return text.startswith(COMMENTS) and not text.startswith("#N/A")
+    return text.startswith(COMMENTS) and not text.startswith(_ERRORS)
 
 
 def split(lines: Iterable[str], delimiter: str, strict: bool = False) -> Iterator[list[str]]:

@@ -14,7 +14,7 @@ from matrixid.files.tables import workbooks
 from matrixid.files.tables.headers import Header, candidates, listed, tidy
 from matrixid.files.tables.layout import MAX_PREAMBLE, Layout, no_header, sheet_layout, text_layout
 from matrixid.files.tables.limits import ROW_BYTES, check_rows, estimate_lines
-from matrixid.files.tables.numbers import MISSING, Numbers, declared_marks, is_number
+from matrixid.files.tables.numbers import Numbers, declared_marks, is_number
 from matrixid.files.tables.rows import Block, Rows, is_comment, read_line
 from matrixid.files.tables.writing import unescape
 from matrixid.files.text import find_encoding
@@ -54,7 +54,7 @@ class Table:
     def is_dated(self, column: int) -> bool:
         """Whether a column of times starts with something other than a number."""
         cell = self.layout.sample(column)
-        return not is_number(cell) and cell.casefold() not in MISSING
+        return bool(cell) and not is_number(cell)
 
     def is_clock(self, column: int) -> bool:
         """Whether the column has clock times without dates."""

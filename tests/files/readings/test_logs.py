@@ -4,9 +4,10 @@ from datetime import datetime, time, timedelta
 
 import numpy as np
 import pytest
-from inputs import DATA, SQUARE, loaded, refusal
+from inputs import DATA, SQUARE, loaded, refusal, write
 
 from matrixid.errors import Caution
+from matrixid.files.load import load
 from matrixid.files.readings import write_readings
 from tests.files.test_tables import workbook
 
@@ -108,6 +109,7 @@ REFUSED = {
         log(["2024-02-28 10:00", "2024-02-30 10:00"]),
         "start = 2024-02-28",
     ),
+    "line 3: '#DIV/0!'": (log([1, "#DIV/0!"]), ""),
     "no column t": ("x,y,T\n0,0,1\n", ""),
     "sensors =": ("t,A,B\n1,2,3\n", ""),
 }
@@ -215,3 +217,35 @@ def test_times_survive_writing(tmp_path):
     problem = loaded(tmp_path, TIMED, readings_csv=log([0.1, 1 / 3]))
     write_readings(problem, tmp_path / "out.csv")
     assert times(tmp_path, (tmp_path / "out.csv").read_text(), "") == [0.1, 1 / 3]
+
+
+@pytest.mark.parametrize("cells", [[45356.9236111111, 45357.5], [1709676600, 1709726400]])
+def test_dates_saved_as_numbers(tmp_path, cells):
+    problem = loaded(tmp_path, TIMED + 'start = "2024-03-05 22:00"', readings_csv=log(cells))
+    assert problem.experiments[0].readings.times.tolist() == [600, 50400]
+    assert "save them as dates" in cautions(problem)
+
+
+def test_a_films_times_leave_a_tables_alone(tmp_path):
+    assert times(tmp_path, log([7, 8]), "times = { start = 1, step = 1 }") == [7, 8]
+
+
+def test_sensors_to_simulate_at_listed_times(tmp_path):
+    path = write(tmp_path, TIMED + "times = [1, 5]", readings_csv="x,y\n0.5,0.5\n0.25,0.5")
+    readings = load(path, need_data=False).experiments[0].readings
+    assert [*zip(readings.times, readings.points[:, 0], strict=True)] == [
+        (1, 0.5),
+        (1, 0.25),
+        (5, 0.5),
+        (5, 0.25),
+    ]
+
+
+@pytest.mark.parametrize(
+    "order",
+    [np.r_[0:40:2, 1:40:2], np.r_[0:10, 16:40, 10:16], np.r_[20:40, 0:20], np.r_[0:5, 30, 5:30]],
+)
+def test_blocks_out_of_order_are_no_jump(tmp_path, order):
+    seconds = (60 * order).tolist()
+    rows = [f"{at},0.5,0.5,{k**0.5}" for at, k in zip(spelt("%F %T", seconds), order, strict=True)]
+    assert times(tmp_path, "\n".join(["t,x,y,u", *rows])) == seconds

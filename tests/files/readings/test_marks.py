@@ -102,3 +102,22 @@ def test_true_repeats_are_kept(tmp_path):
     again = np.where(np.arange(25) % 3, U + 0.1, U)
     content = table("x,y,u", [*X, *X], [*Y, *Y], [*U, *again])
     assert len(values(loaded(tmp_path, readings_csv=content))) == 50
+
+
+@pytest.mark.parametrize("kind", ["csv", "vtu"])
+def test_a_mask_of_unknown_sense_is_warned_of(tmp_path, kind):
+    assert "'mask' marks bad readings" in cautions(read(tmp_path, kind, U, mask=1 * (X > 0.5)))
+
+
+def test_a_copied_experiment_is_warned_of(tmp_path):
+    keys = '[data]\nfile = "readings.csv"\n[[experiment]]\nname = "a"\n[[experiment]]\nname = "b"'
+    problem = loaded(tmp_path, SQUARE + keys, readings_csv=table("x,y,a,b", X, Y, U, U))
+    assert "identical" in cautions(problem)
+
+
+def test_a_table_of_boundary_values(tmp_path):
+    keys = '[data]\nfile = "readings.csv"\n[[boundary]]\nvalue = { file = "h.csv" }'
+    problem = loaded(
+        tmp_path, SQUARE + keys, h_csv=table("x,y,h", X, Y, np.where(X > 0.8, -9999, U))
+    )
+    np.testing.assert_array_equal(problem.boundary[0].value.values, U[X < 0.8])
