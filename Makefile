@@ -9,7 +9,7 @@ PORT ?= 8888
 CONTAINER = $(ENGINE) run --rm --init --shm-size=1g --user "$$(id -u):$$(id -g)" \
 	--volume "$(CURDIR):/data"
 
-.PHONY: help setup demo test lint cases bench paper lab lock image docker docker-lab
+.PHONY: help setup demo test lint cases bench paper lab lock schema image docker docker-lab
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 12
@@ -50,6 +50,9 @@ lock: ## Renew requirements.lock after a change of dependencies
 	$(BIN)/uv pip compile pyproject.toml --all-extras --quiet --no-annotate \
 		--custom-compile-command 'make lock' \
 		--python-version 3.12 --python-platform x86_64-manylinux_2_34 --output-file requirements.lock
+
+schema: ## Renew the problem file's JSON Schema after a change of keys
+	$(BIN)/python -m matrixid.files.problem_file.schema > matrixid/files/problem_file/schema.json
 
 image: ## Build the container image
 	$(ENGINE) build --platform linux/amd64 --file docker/Dockerfile --tag $(IMAGE) \

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from dolfinx import geometry
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from matrixid.fem.grid import Grid
 from matrixid.parallel import largest, send_rows
@@ -135,7 +135,7 @@ class Locator:
             return np.zeros(len(points), int), points, np.full(len(points), np.inf)
         corners = self.grid.x[self._facets]
         ranks = np.arange(min(12, len(corners))) + 1
-        near = KDTree(corners.mean(axis=1)).query(points, k=ranks)[1]
+        near = _kd_tree(corners.mean(axis=1)).query(points, k=ranks)[1]
         origins = corners[near, :1]
         spans = corners[near, 1:] - origins
         offsets = points[:, None, None] - origins
@@ -149,11 +149,17 @@ class Locator:
         return self._facet_cells[facets], points + misses[best], outside
 
     @cached_property
-    def _vertex_tree(self) -> KDTree:
-        return KDTree(self.grid.x, balanced_tree=False)
+    def _vertex_tree(self) -> Any:
+        return _kd_tree(self.grid.x)
 
     @cached_property
     def _cell_tree(self) -> geometry.BoundingBoxTree:
         grid = self.grid
         owned = np.arange(grid.cells.owned, dtype=np.int32)
         return geometry.bb_tree(grid.mesh, grid.dim, padding=1e-9 * grid.diameter, entities=owned)
+
+
+def _kd_tree(points: NDArray) -> Any:
+    from scipy.spatial import KDTree  # slow to import
+
+    return KDTree(points, balanced_tree=False)

@@ -82,6 +82,8 @@ def details(
         size = np.concatenate([np.full(len(points), size) for points, size in spots])
         while len(kept := _thinned(x - x[0], size)) > MOST_PLACES[dim]:
             size *= 1.2
+        if size.min() >= below:
+            continue
         places.append(x[kept])
         sizes.append(size[kept])
         if (region.high > region.low).sum() == 1 and len(snapshots) == 1:

@@ -113,14 +113,14 @@ def several(name: str, given: Any, *kinds: type) -> Any:
 
 def check_choices(description: Any) -> None:
     """Hold each field whose type is a `Literal` to its words."""
-    for name, choices in _choices(type(description)).items():
+    for name, words in choices(type(description)).items():
         given = getattr(description, name)
-        if not isinstance(given, str | None) or given not in choices:
-            advice = suggest(given if isinstance(given, str) else "", filter(None, choices))
+        if not isinstance(given, str | None) or given not in words:
+            advice = suggest(given if isinstance(given, str) else "", filter(None, words))
             raise InputError(f"{name} cannot be {shown(given)}. {advice}")
 
 
 @cache
-def _choices(kind: type) -> dict[str, tuple]:
+def choices(kind: type) -> dict[str, tuple]:
     hints = get_type_hints(kind).items()
     return {name: get_args(hint) for name, hint in hints if get_origin(hint) is Literal}

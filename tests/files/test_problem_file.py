@@ -129,6 +129,21 @@ REFUSED = {
     "[[experiment]]\nwells = [{ at = [0, 0] }]": "(experiment 1, wells 1): rate is missing",
     "[[experiment]]\nwells = [{ at = [0, 0, 1], rate = 1 }]": "Give 2 coordinates",
     "[[experiment]]\n[[experiment.boundary]]\nvalu = 1": "line 8 (experiment 1, boundary 1, valu)",
+    "[parameters]\nS = { gues = 1 }": "line 7 (parameters, S, gues): there is no key 'gues'",
+    "[parameters]\nS = { guess = -1 }": "line 7 (parameters, S, guess): guess is -1",
+    '[parameters]\nS = "1"': "line 7 (parameters, S): S cannot be '1'. Give a number or a table",
+    "[parameters]\npi = 3": "line 7 (parameters, pi): pi has a meaning",
+    "[parameters]\nS = { guess = 1 }": "S is used nowhere",
+    "[[coefficient]]": "line 6 (coefficient): coefficient cannot be [{}]. Give a table",
+    "[equation]\nstorage = -1": "line 7 (equation, storage): storage is -1",
+    '[equation]\nstorage = "1 + t"': "line 7 (equation, storage): storage cannot depend on time",
+    '[[experiment]]\nsource = "t"': "line 7 (experiment 1, source): source depends on time t",
+    "[[experiment]]\nwindow = [0, 1]": "Move it under [data]",
+    '[[boundary]]\npower = "x"': "line 7 (boundary 1, power): power is one number",
+    '[[experiment]]\nwells = [{ at = [0, 0], rate = "q" }]': "line 7 (experiment 1, wells 1, rate)",
+    '[parameters]\na = { guess = 1 }\n[[boundary]]\nwhere = "x < a"\nvalue = 0': (
+        "line 9 (boundary 1, where): where cannot use the unknown a"
+    ),
     TWO.replace('"b"', '"a"'): "line 9 (experiment 2, name): two experiments are named 'a'",
 }
 

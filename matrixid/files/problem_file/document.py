@@ -1,19 +1,21 @@
 """Read a problem file's TOML, check it against the schema, and say where each key stands."""
 
 import re
-import reprlib
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from pydantic import ValidationError
+
 from matrixid.errors import InputError, suggest
-from matrixid.files.problem_file.schema import SCHEMA, Kind
+from matrixid.files.problem_file.schema import SCHEMA
 from matrixid.files.tables.numbers import is_number
 from matrixid.files.text import find_encoding
+from matrixid.problem.checks import shown
 
 MAX_BYTES = 2_000_000
 # tomllib takes quadratic time and memory over a long dotted key.
@@ -90,7 +92,10 @@ def read_document(path: Path, notes: list[str]) -> Section:
         )
     text = path.read_text(find_encoding(path, notes)).strip("\ufeff\x1a")
     document = Section(_parse(text, path.name), path.name, text)
-    _check(document, SCHEMA)
+    try:
+        SCHEMA.validate_python(document.values)
+    except ValidationError as error:
+        raise InputError(_explain(document, error)) from None
     return document
 
 
@@ -114,57 +119,62 @@ def _parse(text: str, origin: str) -> dict[str, Any]:
         ) from None
 
 
-def _check(section: Section, schema: dict[str, Any]) -> None:
-    for key, value in section.values.items():
-        if key not in schema:
-            raise InputError(f"{section.place(key)}: {_unknown(key, schema)}")
-        kinds = schema[key] if isinstance(schema[key], tuple) else (schema[key],)
-        if not any(_fits(section, key, kind) for kind in kinds):
-            wanted = " or ".join(_describe(key, kind) for kind in kinds)
-            quoted = isinstance(value, str) and "quotes" not in wanted and is_number(value)
-            raise InputError(
-                f"{section.place(key)}: {key} cannot be {_shown(value)}. "
-                f"Give {wanted}{', without quotes' * quoted}."
-            )
-
-
-def _fits(section: Section, key: str, kind: Any) -> bool:
-    value = section[key]
-    if isinstance(kind, Kind):
-        return kind.accepts(value)
-    many = isinstance(kind, list)
-    entries = value if many and isinstance(value, list) else [value]
-    if not all(isinstance(each, dict) for each in entries):
-        return False
-    for each in section.tables(key) if many else [section.table(key)]:
-        _check(each, kind[0] if many else kind)
-    return True
-
-
-def _shown(value: Any) -> str:
-    try:
-        return reprlib.repr(value)
-    except ValueError:  # Python does not print huge integers
-        return "so large"
-
-
-def _describe(key: str, kind: Any) -> str:
-    if isinstance(kind, Kind):
-        return kind.description
-    if isinstance(kind, list):
-        return f"a list of tables with the keys {', '.join(kind[0])}"
-    return f"one table with the keys {', '.join(kind)}"
-
-
-def _unknown(key: str, schema: dict[str, Any]) -> str:
-    homes = [
-        f"[[{name}]]" if isinstance(table, list) else f"[{name}]"
-        for name, table in SCHEMA.items()
-        if name != "parameters" and key in (table[0] if isinstance(table, list) else table)  # type: ignore[operator]
+def _explain(document: Section, error: ValidationError) -> str:
+    """The first fault. Of the alternatives that a key has, the one that got furthest counts."""
+    faults = [_follow(document.values, each["loc"]) for each in error.errors()]
+    first = faults[0][0]
+    keys, value = max((f for f in faults if f[0][: len(first)] == first), key=lambda f: len(f[0]))
+    schema, (*outer, key) = SCHEMA.json_schema(), keys
+    place, kinds = replace(document, keys=tuple(outer)).place(key), [schema]
+    for name in filter(lambda each: isinstance(each, str), keys):
+        known = _entries(kinds)
+        if name not in known and "" not in known:
+            return f"{place}: {_unknown(key, known, schema)}"
+        kinds = _alternatives(known.get(name) or known[""], schema)
+    titles = [
+        f"a table with the keys {', '.join(each['properties'])}"
+        if "properties" in each
+        else each.get("title", "a list of such tables")
+        for each in sorted(kinds, key=lambda each: "title" not in each)
     ]
-    if homes and not get_close_matches(key, schema, cutoff=0.8):
+    wanted = " or ".join(titles)
+    quoted = isinstance(value, str) and "quotes" not in wanted and is_number(value)
+    return f"{place}: {key} cannot be {shown(value)}. Give {wanted}{', without quotes' * quoted}."
+
+
+def _follow(value: Any, location: tuple[str | int, ...]) -> tuple[tuple, Any]:
+    """The keys up to the last name in pydantic's location, which names types too; its value."""
+    keys: tuple = ()
+    for step in location:
+        if (isinstance(value, dict) and step in value) or type(step) is int:
+            keys, value = (*keys, step), value[step]
+            if isinstance(step, str):
+                found = keys, value
+    return found
+
+
+def _alternatives(kind: dict[str, Any], schema: dict[str, Any]) -> list[dict[str, Any]]:
+    if "$ref" in kind:
+        return [schema["$defs"][kind["$ref"].split("/")[-1]]]
+    parts = [part for each in kind.get("anyOf", ()) for part in _alternatives(each, schema)]
+    return parts if parts and kind.get("title", "A")[0].isupper() else [kind]
+
+
+def _entries(kinds: list[dict[str, Any]]) -> dict[str, Any]:
+    """The keys of the table among these kinds. "" stands for any key."""
+    table = next(each for each in kinds if each.get("type") == "object")
+    return table.get("properties") or {"": table["additionalProperties"]}
+
+
+def _unknown(key: str, known: dict[str, Any], schema: dict[str, Any]) -> str:
+    homes = [
+        f"[[{name}]]" if "anyOf" in kind else f"[{name}]"
+        for name, kind in schema["properties"].items()
+        if key and key in _entries(_alternatives(kind, schema))
+    ]
+    if homes and not get_close_matches(key, known, cutoff=0.8):
         return f"{key!r} does not belong here. Move it under {' or '.join(homes)}."
-    return f"there is no key {key[:60]!r}. {suggest(key[:100], schema)}"
+    return f"there is no key {key[:60]!r}. {suggest(key[:100], known)}"
 
 
 def _line_of(keys: tuple[str | int, ...], text: str) -> int:
@@ -187,6 +197,6 @@ def _line_of(keys: tuple[str | int, ...], text: str) -> int:
             here = (*table, entry[1])
         else:
             continue
-        if depth < len(here) and keys[: len(here)] == here:
+        if depth < len(here := here[: len(keys)]) and keys[: len(here)] == here:
             best, depth = number, len(here)
     return best

@@ -6,8 +6,10 @@ from typing import Any
 
 from matrixid.errors import InputError
 from matrixid.files.coefficients import load_tensor
+from matrixid.files.inputs import Inputs
 from matrixid.files.problem_file.document import Section
 from matrixid.files.problem_file.fields import Fields
+from matrixid.parallel import on_root
 from matrixid.problem import Coefficient, Data, Parameter, Penalty, Solver
 from matrixid.problem.binding import as_parameters
 from matrixid.problem.expressions import Expression, parse
@@ -58,6 +60,8 @@ def _value(section: Section, key: str, fields: Fields | None) -> Any:
             return fields and load_tensor(given, fields.domain.mesh, fields.inputs)
         if key == "axis" and fields:
             return [fields.value(key, each) for each in given]
+        if key == "window" and not all(isinstance(each, int | float) for each in given):
+            return fields and on_root(fields.comm, lambda: _dated(section, fields.inputs))
         if key in _TERMS and isinstance(given, str):
             expression = parse(given, ["m"])
             return Sequence(expression) if expression.names else expression.constant()
@@ -67,6 +71,17 @@ def _value(section: Section, key: str, fields: Fields | None) -> Any:
         with suppress(ValueError):  # a number in quotes
             return float(given)
     return given
+
+
+def _dated(data: Section, inputs: Inputs) -> list[float]:
+    """The window, with its dates counted from [data] start."""
+    clock = inputs.options_of(None).clock
+    return [
+        end
+        if isinstance(end, int | float)
+        else clock.seconds([str(end)], lambda _: data.place("window"), inputs.notes)[0]
+        for end in data["window"]
+    ]
 
 
 def _petsc_key(name: str, value: Any) -> str:
