@@ -59,6 +59,11 @@ class Posterior:
         before = [features.variance(each) for each in self._samples(count, with_misfit=False)]
         return _averaged(grid, blocks), features.reduction(np.sum(before, 0), np.sum(after, 0))
 
+    def samples(self, count: int) -> Iterator[NDArray]:
+        """Random departures of x from the minimum, with the posterior's covariance."""
+        self.hessian.update()
+        return (np.sqrt(2) * each for each in self._samples(count, with_misfit=True))
+
     def of_scalars(self) -> NDArray:
         """The scalars' covariance: that at fixed Q, plus what they follow of Q's."""
         coupling = self.objective.scalar_step()[2]
