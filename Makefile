@@ -1,10 +1,11 @@
-# Each target sets up what it needs. `make PYTHON=/path/to/python setup` picks the interpreter.
+# Each target sets up what it needs. docs/install.md says where DOLFINx comes from.
 
 BIN := .venv/bin
 OUT ?= out
 ENGINE ?= docker
 IMAGE ?= matrixid
 PORT ?= 8888
+JOBS ?= $(shell env -u OMP_NUM_THREADS nproc 2>/dev/null || echo logical)
 # Files that the container writes into the checkout belong to whoever ran make.
 CONTAINER = $(ENGINE) run --rm --init --shm-size=1g --user "$$(id -u):$$(id -g)" \
 	--volume "$(CURDIR):/data"
@@ -16,15 +17,17 @@ help: ## List the targets
 
 setup: .venv/.has-dev ## Create .venv
 
-.venv/.has-%: pyproject.toml requirements.lock
+.venv/.has-%: pyproject.toml requirements.lock conda.lock docker/environment.yml
 	@sh scripts/setup.sh $*
 	@touch $@
 
 demo: setup ## Identify the tensor of a composite plate
 	$(BIN)/matrixid demo plate --out $(OUT)/plate
 
-test: setup ## Run the tests
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest $(ARGS)
+# Tests start MPI ranks beside the other workers, so a waiting rank must give up its core.
+test: setup ## Run the tests, on all cores
+	OMP_NUM_THREADS=1 MPIR_CVAR_ENABLE_HEAVY_YIELD=1 MPIR_CVAR_POLLS_BEFORE_YIELD=20 \
+		$(BIN)/python -m pytest --numprocesses $(JOBS) --maxprocesses 8 --dist worksteal $(ARGS)
 
 lint: setup ## Check style, types and the order of imports
 	$(BIN)/ruff check .
@@ -45,11 +48,12 @@ paper: setup ## Reproduce the tables and figures of Hinze and Quyen
 lab: setup .venv/.has-lab ## Open the notebooks in JupyterLab
 	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter lab demos
 
-lock: ## Renew requirements.lock after a change of dependencies
+lock: ## Renew the lock files after a change of dependencies
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv pip compile pyproject.toml --all-extras --quiet --no-annotate \
 		--custom-compile-command 'make lock' \
 		--python-version 3.12 --python-platform x86_64-manylinux_2_34 --output-file requirements.lock
+	sh scripts/lock.sh
 
 schema: ## Renew the problem file's JSON Schema after a change of keys
 	$(BIN)/python -m matrixid.files.problem_file.schema > matrixid/files/problem_file/schema.json
