@@ -60,7 +60,7 @@ schema: ## Renew the problem file's JSON Schema after a change of keys
 
 image: ## Build the container image
 	$(ENGINE) build --platform linux/amd64 --file docker/Dockerfile --tag $(IMAGE) \
-		$(if $(BASE),--build-arg BASE=$(BASE)) .
+		$(foreach arg,BASE MICROMAMBA,$(if $($(arg)),--build-arg $(arg)=$($(arg)))) .
 
 docker: image ## Run the demo in the image, on 2 ranks
 	$(CONTAINER) $(IMAGE) mpirun -n 2 matrixid demo plate --out $(OUT)/plate

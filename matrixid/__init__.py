@@ -1,17 +1,21 @@
 """Identify the matrix coefficient Q of −div(Q∇u) = f from measurements of u."""
 
 import os
+import warnings
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
+_DOLFINX = (0, 11)
+_NEEDED = "matrixid needs DOLFINx 0.11 with PETSc and real double precision"
+_ROUTES = (
+    "The official build:  conda install -c conda-forge fenics-dolfinx=0.11 'petsc=*=real*'\n"
+    'With pip alone, on Linux x86-64 with Python 3.12 or later:  pip install "PATH[fenicsx]"\n'
+    "Other routes:  https://github.com/FEniCS/dolfinx#installation"
+)
+
 if missing := [name for name in ("dolfinx", "mpi4py", "petsc4py") if find_spec(name) is None]:
-    raise ImportError(
-        f"matrixid needs DOLFINx 0.11 with PETSc, but cannot find {', '.join(missing)}.\n"
-        'On Linux x86-64 with Python 3.12 or later:  pip install "PATH[fenicsx]"\n'
-        "With conda:  conda install -c conda-forge fenics-dolfinx=0.11 mpich\n"
-        "Other routes:  https://github.com/FEniCS/dolfinx#installation"
-    )
+    raise ImportError(f"{_NEEDED}, but cannot find {', '.join(missing)}.\n{_ROUTES}")
 
 # With more ranks than cores, MPICH's busy waiting would cost a time slice for each message.
 if int(os.environ.get("MPI_LOCALNRANKS", 1)) > (os.cpu_count() or 1):
@@ -43,6 +47,18 @@ _MODULES = {
     "view.watch": ["Watch"],
 }
 __all__ = [name for names in _MODULES.values() for name in names]
+
+
+def _check_dolfinx() -> None:
+    """`matrixid.fem` calls this as it loads. Here, importing DOLFINx would slow `--help`."""
+    dolfinx = import_module("dolfinx")
+    version = tuple(map(int, dolfinx.__version__.split(".")[:2]))
+    scalar = dolfinx.default_scalar_type.__name__
+    found = f"{_NEEDED}, but finds {dolfinx.__version__} with {scalar} in {dolfinx.__path__[0]}"
+    if version < _DOLFINX or scalar != "float64":
+        raise ImportError(f"{found}.\n{_ROUTES}", name="dolfinx")
+    if version > _DOLFINX:
+        warnings.warn(f"{found}, with which it is untested.", stacklevel=2)
 
 
 def __getattr__(name: str) -> Any:

@@ -66,7 +66,7 @@ def _explain(error: BaseException) -> tuple[int, str]:
             return BAD_INPUT, f"Error: {error}"
         case OSError(filename=str(name)):
             return BAD_INPUT, f"Error: {name}: {error.strerror}. Check the path and its disk."
-        case SolveError():
+        case SolveError() | ImportError(name="dolfinx"):
             return FAILED, f"Error: {error}"
         case MemoryError():
             return FAILED, "Error: Out of memory. Use a coarser mesh, or more nodes."

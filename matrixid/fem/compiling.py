@@ -1,8 +1,9 @@
-"""Compiling forms in spite of what a killed run has left in FFCx's cache."""
+"""Compiling forms into FFCx's cache, which other runs share and killed runs litter."""
 
-import time
-from collections.abc import Callable
-from contextlib import suppress
+import fcntl
+import re
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -23,18 +24,33 @@ def compiled_form(form: Form, entity_maps: list | None = None) -> fem.Form:
 
 
 def retried(comm: MPI.Comm, compilation: Callable[[], T]) -> T:
-    """FFCx takes a half-compiled form for another process's work, and times out for ever after."""
+    """FFCx takes a half-compiled form for another process's work, and times out for ever after.
+
+    Runs share a lock while they compile. So to whoever holds it alone, such a form is abandoned.
+    """
+    cache = Path(jit.get_options()["cache_dir"])
     try:
+        with _locked(comm, cache, fcntl.LOCK_SH):
+            return compilation()
+    except (TimeoutError, RuntimeError) as error:  # the second is the first on several ranks
+        awaited = re.findall(r"libffcx_\w+\.c\b", str(error))
+    with _locked(comm, cache, fcntl.LOCK_EX):
+        on_root(comm, lambda: _drop_unfinished(cache, awaited))
         return compilation()
-    except (TimeoutError, RuntimeError):  # the second stands for the first on several ranks
-        on_root(comm, _drop_abandoned)
-    return compilation()
 
 
-def _drop_abandoned() -> None:
-    options = jit.get_options()
-    for source in Path(options["cache_dir"]).glob("libffcx_*.c"):
-        with suppress(FileNotFoundError):
-            overdue = time.time() - source.stat().st_mtime > options["timeout"]
-            if overdue and not source.with_suffix(".c.cached").exists():
-                source.unlink()
+@contextmanager
+def _locked(comm: MPI.Comm, cache: Path, mode: int) -> Iterator[None]:
+    comm.Barrier()  # Rank 0 must not hold the lock while a latecomer still waits for it.
+    with ExitStack() as stack:
+        if comm.rank == 0:
+            with suppress(OSError):  # a read-only cache, or a file system without locks
+                cache.mkdir(parents=True, exist_ok=True)
+                fcntl.flock(stack.enter_context((cache / "matrixid.lock").open("a+")), mode)
+        yield
+
+
+def _drop_unfinished(cache: Path, sources: list[str]) -> None:
+    for name in sources:
+        if not (cache / f"{name}.cached").exists():
+            (cache / name).unlink(missing_ok=True)
