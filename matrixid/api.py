@@ -43,7 +43,8 @@ class Result(Solution):
         """Draw on rank 0: to `file`, or else inline in Jupyter, or else in a window.
 
         Args:
-            picture: "components", "surfaces", "directions", "uncertainty" or "slices".
+            picture: "components", "surfaces", "slices", "directions", "uncertainty", "setup",
+                "series", "frames" or "residuals".
             truth: A known Q to draw beside the result: a number, a matrix or f(x).
 
         Returns:
@@ -53,11 +54,16 @@ class Result(Solution):
         with agreed(self.problem.mesh.comm):
             return None if stored is None else view.show(stored, picture, truth=truth, file=file)
 
-    def save(self, folder: Path | str, *, report: bool = True, truth: Any = None) -> None:
-        """Write the result files and, unless `report` is false, the pictures and the report."""
+    def save(
+        self, folder: Path | str, *, report: bool = True, truth: Any = None, states: bool = False
+    ) -> None:
+        """Write the result files and, unless `report` is false, the pictures and the report.
+
+        With `states`, a transient result also gets `states.pvd`, a series that ParaView plays.
+        """
         comm, folder = self.problem.mesh.comm, Path(folder)
         with claimed(comm, folder):
-            stored = write_numbers(self, folder)
+            stored = write_numbers(self, folder, states=states)
             if report and comm.rank == 0:
                 write_pictures(stored, folder, truth)
         comm.Barrier()
@@ -130,9 +136,13 @@ def simulate(
     return synthetic.simulate(problem, coefficient, noise=noise, seed=seed, refine=refine)
 
 
-def write_numbers(result: Result, folder: Path, command: str | None = None) -> Stored | None:
+def write_numbers(
+    result: Result, folder: Path, command: str | None = None, *, states: bool = False
+) -> Stored | None:
     """Write the result files, and drop the pictures of the result that they replace."""
-    stored = writing.write(result, folder, command)
+    if states and result.state_at is None and result.problem.mesh.comm.rank == 0:
+        warnings.warn("A steady problem has no series. Its states are in result.vtu.", stacklevel=3)
+    stored = writing.write(result, folder, command, states=states)
     discard(result.problem.mesh.comm, folder, "pictures")
     return stored
 

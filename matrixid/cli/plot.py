@@ -19,7 +19,8 @@ def plot(
     picture: Annotated[
         str,
         typer.Option(
-            help="For the window: components, surfaces, directions, uncertainty or slices.",
+            help="For the window: components, surfaces, slices, directions, uncertainty, setup, "
+            "series, frames or residuals.",
             metavar="NAME",
         ),
     ] = "components",

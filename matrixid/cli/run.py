@@ -28,15 +28,24 @@ def run(
     no_report: Annotated[
         bool, typer.Option("--no-report", help="Skip the pictures and the report.")
     ] = False,
-    watch: Annotated[
-        bool, typer.Option("--watch", help="Draw q11, q12 and q22 as the iteration goes.")
-    ] = False,
+    watch: Annotated[bool, typer.Option("--watch", help="Draw Q as the iteration goes.")] = False,
     validate: Annotated[
         bool, typer.Option("--validate", help="Predict readings from fits that leave them out.")
     ] = False,
+    states: Annotated[
+        bool, typer.Option("--states", help="Also write u in time, as a series for ParaView.")
+    ] = False,
 ) -> None:
     """Identify Q from a problem file's readings."""
-    solve(problem, out, resume=resume, report=not no_report, watch=watch, validate=validate)
+    solve(
+        problem,
+        out,
+        resume=resume,
+        report=not no_report,
+        watch=watch,
+        validate=validate,
+        states=states,
+    )
 
 
 def solve(
@@ -47,6 +56,7 @@ def solve(
     report: bool = True,
     watch: bool = False,
     validate: bool = False,
+    states: bool = False,
     truth: Any = None,
 ) -> "Result":
     """All that `run` does. A `truth` is only drawn beside the result."""
@@ -63,13 +73,14 @@ def solve(
         found = checkpoint.exists(comm, out)
         say(f"Resuming from {out}." if found else f"{out} has no checkpoint. Starting afresh.")
     words = ["mpirun", "-n", str(comm.size)] if comm.size > 1 else []
-    words += ["matrixid", "run", str(problem_file), "--out", str(out), *["--validate"] * validate]
+    words += ["matrixid", "run", str(problem_file), "--out", str(out)]
+    words += ["--validate"] * validate + ["--states"] * states
     with claimed(comm, out):
         try:
             # After the last step, a signal waits for the numbers to be saved.
             with deferred(_announce_stop):
                 result = _identify(problem, out, resume=resume, watch=watch, validate=validate)
-                stored = api.write_numbers(result, out, shlex.join(words))
+                stored = api.write_numbers(result, out, shlex.join(words), states=states)
         except KeyboardInterrupt as stop:
             raise Stopped(stop) from None
         say_labelled([*account(result), ("Results", str(out))])

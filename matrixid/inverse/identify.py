@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from matrixid.forward.observation.reconstruction import take_boundary_values
 from matrixid.inverse.diagnostics.findings import warnings_after
+from matrixid.inverse.diagnostics.layout import layout
 from matrixid.inverse.diagnostics.residuals import Residuals
 from matrixid.inverse.diagnostics.review import describe, prepare
 from matrixid.inverse.diagnostics.validation import cross_validate
@@ -51,6 +52,7 @@ def identify(
     residuals = Residuals(driver.objective.misfit, assessment.freedom)
     warnings = warnings_after(driver, review, residuals, assessment)
     fields = solution_fields(driver, residuals, assessment)
+    fields["layout"] = layout(simulation, review)
     validation, predicted = cross_validate(residuals, pause) if validate else (None, None)
     return Solution(
         problem=problem,

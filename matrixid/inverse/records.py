@@ -44,11 +44,16 @@ class Snapshot:
 
 @dataclass(frozen=True, eq=False)
 class Progress:
-    """What a callback gets, on every rank, after each step. `Q` is overwritten by later steps."""
+    """What a callback gets, on every rank, after each step. `Q` is overwritten by later steps.
+
+    `kind` is the coefficient's, and `surveyed` two corners around the part that is worth drawing.
+    """
 
     step: Step
     Q: Function
     snapshot: Callable[[], Snapshot]
+    kind: str = "tensor"
+    surveyed: Sequence[NDArray] | None = None
 
 
 @dataclass(frozen=True)
@@ -212,6 +217,7 @@ class Solution:
             transient problem, at its last reading.
         state_at: In a transient problem, gives an experiment's state at any time. Collective.
         parameters: The named parameters. Those with `per` are named as in "P[heater]".
+        layout: Where the conditions and sources lie, as arrays by owned cell, for pictures.
         gap: A certified bound on objective − minimum, where the problem is convex.
         optimality: The L2 norm of the paper's optimality residual, for its own problem.
         misfit_kind: Which form of the misfit `objective` and `weight` refer to.
@@ -248,4 +254,5 @@ class Solution:
     validation: Validation | None
     parameters: Mapping[str, Estimate] = field(default_factory=dict)
     correlations: Correlations | None = None
+    layout: Mapping[str, NDArray] = field(default_factory=dict)
     state_at: Callable[[str, float], Function] | None = None

@@ -20,7 +20,11 @@ class Stored:
             `principal1` (the largest), `principal2`, and in 3D `principal3`; `direction`
             (cells, 3); `angle` in degrees; `anisotropy_ratio`. Where the uncertainty was
             estimated, also `uncertainty_q11`, … (standard deviations) and `determined` (0 to 1).
-        point_data: Each experiment's state, by the experiment's name.
+            `condition` (cells, corners) numbers the boundary condition on the facet opposite each
+            corner: 1 for the first of `conditions`, 0 for none. Where experiments differ, the
+            smallest patch counts. `source` (0 to 1) is the size of an experiment's source over
+            its own peak, and the largest of these.
+        point_data: Each experiment's state by its name; if transient, at its last reading.
         summary: The content of `summary.json`, with None for whatever is not finite.
             `format`, `converged`, `iterations`, `objective`, `gap`, `misfit_kind`, `weight`,
             `weight_rule`, `chi2`, `noise`, `noise_stated`, `seconds`, `optimality`: as in
@@ -28,18 +32,28 @@ class Stored:
             `dimension`, `cells`, `vertices`, `volume`, `unknowns`, `ranks`: numbers.
             `warnings`, `notes`: lists of sentences.
             `experiments`: for each, the fields of `ExperimentReview` and `ExperimentFit`.
-            `wells`: for each, its `experiment`, `at` and `rate`.
+            `wells`: for each, its `experiment`, `at`, `rate`, `start`, `stop` (None for never),
+            `radius` and `resistance`. A value that is an expression is its text.
+            `conditions`: the fields of each `ConditionReview`.
+            `surveyed`: two corners around the wells and sensors, or None for the whole body.
+            `parameters`: by name, the fields of `Estimate`. `correlations`: those of
+            `Correlations`, or None. `prior`: its `kind`, `length`, `smoothness` and `sigma`.
             `zones`, `weight_curve`: the fields of each `Zone` and `WeightTrial`; may be empty.
             `validation`: the fields of `Validation`, or None.
-            `settings`: `coefficient`, `penalty` (or None), `data` and `solver`, each with the
-            fields of its class. A tensor that is neither number nor matrix reads "field".
+            `settings`: `equation`, `coefficient`, `penalty` (or None), `data` and `solver`, each
+            with the fields of its class; `axisymmetric` and `unbounded`. A tensor that is neither
+            number nor matrix reads "field".
             `inputs`: SHA-256 sums by file name. `versions`: by package name.
             `command`: the shell command that repeats the run, or None from Python.
         history: A column for each field of `Step`, with a row for each iteration.
         fit: Columns with a row for each reading: `experiment` (its name), `x`, `y`, in 3D `z`,
             `u`, `model`, `residual` (u − model), `sigma`, and the booleans `used` and `outlier`.
-            Difference readings add `x_ref`, `y_ref`, in 3D `z_ref`; validation adds `predicted`.
-            What is missing is NaN.
+            Difference readings add `x_ref`, `y_ref`, in 3D `z_ref`; validation adds `predicted`;
+            readings in time add `t`. What is missing is NaN.
+
+    Results of the first release lack `condition`, `source`, `conditions`, `surveyed`, `parameters`,
+    `correlations`, `prior`, the zones' `errors`, the wells' keys after `rate`, and the settings
+    `equation`, `axisymmetric` and `unbounded`.
     """
 
     points: NDArray

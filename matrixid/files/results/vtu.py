@@ -59,6 +59,12 @@ def write_index(piece: Grid, sources: list[str], path: Path) -> None:
     path.write_text(_HEAD.format("PUnstructuredGrid") + "\n".join(lines), encoding="utf-8")
 
 
+def write_series(files: list[tuple[float, int, str]], path: Path) -> None:
+    """Write the .pvd file that lists these files, each with its time and its part's number."""
+    lines = [f'<DataSet timestep="{t!r}" part="{part}" file="{file}"/>' for t, part, file in files]
+    path.write_text(_HEAD.format("Collection") + "\n".join([*lines, "</Collection>\n</VTKFile>\n"]))
+
+
 def read(path: Path) -> Grid:
     """Read what `write` wrote, or all the pieces that `write_index` listed."""
     root = ElementTree.parse(path).getroot()

@@ -11,6 +11,7 @@ from matrixid.files.folder import staged
 from matrixid.files.results import vtu
 from matrixid.files.results.columns import fit_columns, history_columns
 from matrixid.files.results.grid import Grid, cell_values, component_arrays, join, tensor_arrays
+from matrixid.files.results.states import write_states
 from matrixid.files.results.stored import Stored
 from matrixid.files.results.summary import summarise
 from matrixid.files.tables.writing import write_table
@@ -37,10 +38,14 @@ def gather(solution: Solution, command: str | None = None) -> Stored | None:
     return Stored(**vars(grid), summary=summary, history=history, fit=join(fits))
 
 
-def write(solution: Solution, folder: Path, command: str | None = None) -> Stored | None:
+def write(
+    solution: Solution, folder: Path, command: str | None = None, *, states: bool = False
+) -> Stored | None:
     """Replace the folder's results as one set, and return what was gathered. Collective."""
     mesh = solution.problem.mesh
     with staged(mesh.comm, folder, "results") as stage:
+        if states and solution.state_at is not None:
+            write_states(solution, stage, in_pieces=is_partitioned(mesh))
         if is_partitioned(mesh):
             _write_pieces(solution, stage, command)
             return None
@@ -55,7 +60,7 @@ def write(solution: Solution, folder: Path, command: str | None = None) -> Store
 
 
 def _piece(solution: Solution) -> Grid:
-    arrays = tensor_arrays(cell_values(solution.Q))
+    arrays = tensor_arrays(cell_values(solution.Q)) | dict(solution.layout)
     if solution.deviation is not None:
         arrays |= component_arrays(cell_values(solution.deviation), prefix="uncertainty_")
     if solution.determined is not None:

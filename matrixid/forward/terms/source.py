@@ -30,7 +30,7 @@ def _of_form(assembler: Assembler, form: ufl.Form, name: str) -> Part:
         with field.set(values):
             return assembler.vector(form, name)
 
-    return Part(shape_of([field], assemble))
+    return Part(shape_of([field], assemble), name=name)
 
 
 def _space_of(argument: ufl.Argument) -> tuple:

@@ -67,7 +67,9 @@ class Driver:
             if not self._retune(move):
                 self.converged, self.stuck = bool(move.converged), bool(move.stuck)
             if callback is not None:
-                callback(Progress(step, objective.model.Q, self._snapshots()))
+                model, extent = objective.model, objective.misfit.observations.extent
+                drawing = model.problem.coefficient.kind, (extent.low, extent.high)
+                callback(Progress(step, model.Q, self._snapshots(), *drawing))
         if self.search is not None:
             self.search.finish()
         if self.settings.method == "relaxed-gradient":  # Its iterates can leave the bounds.
