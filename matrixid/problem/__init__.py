@@ -1,6 +1,5 @@
 """Frozen descriptions of a problem: the body, the experiments on it, and how to identify Q."""
 
-from matrixid.fem.fields import Field, Tensor
 from matrixid.problem.boundary import Boundary
 from matrixid.problem.equation import Equation, Parameter
 from matrixid.problem.experiment import Experiment, Well
@@ -8,7 +7,7 @@ from matrixid.problem.groups import Group
 from matrixid.problem.problem import Problem
 from matrixid.problem.readings import Readings
 from matrixid.problem.settings import Coefficient, Data, Penalty, Solver, StepSequence
-from matrixid.problem.values import Formula, Series, Value
+from matrixid.problem.values import Field, Formula, Series, Tensor, Value
 
 __all__ = [
     "Boundary",

@@ -71,7 +71,10 @@ def truth(name: str, given: Any) -> bool:
 def numbers(name: str, given: Any, wanted: str = "an array of real numbers") -> NDArray:
     """An array of floats, with NaN where it was masked."""
     try:
-        if np.asarray(given).dtype.kind not in "cmMb":
+        array = np.asarray(given)
+        # UFL's objects are callable, and recurse for minutes when asked for a float.
+        symbolic = array.dtype.kind == "O" and any(map(callable, array.flat))
+        if array.dtype.kind not in "cmMb" and not symbolic:
             return np.ma.filled(np.ma.asarray(given, dtype=float), np.nan)
     except (TypeError, ValueError, OverflowError, NotImplementedError):
         pass

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from matrixid.errors import InputError
 from matrixid.parallel import largest
-from matrixid.problem.checks import instance, refuse, settle, several, whole
+from matrixid.problem.checks import instance, number, refuse, settle, several, whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,8 @@ class Group:
     def __post_init__(self) -> None:
         instance("name", self.name, str)
         settle(self, dim=whole("dim", self.dim), entities=_indices(self.entities))
+        if self.number is not None and number("number", self.number, "a tag") % 1:
+            refuse("number", self.number, "a whole number")
 
 
 def as_groups(mesh: Mesh, name: str, given: Any) -> tuple[Group, ...]:

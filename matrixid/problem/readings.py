@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matrixid.errors import InputError
-from matrixid.problem.checks import numbers, settle, truth
+from matrixid.problem.checks import instance, is_collection, numbers, refuse, settle, truth
 
 #: The arrays that have a row for each reading.
 COLUMNS = ("points", "values", "sigma", "reference", "baseline", "times")
@@ -44,6 +44,9 @@ class Readings:
         if points.ndim != 2 or points.shape[1] not in (2, 3):
             raise InputError(f"The points have shape {points.shape}. Give (n, 2) or (n, 3).")
         settle(self, points=points, spread=truth("spread", self.spread))
+        instance("origin", self.origin, str)
+        if self.lines is not None and not is_collection(self.lines):
+            refuse("lines", self.lines, "a line number for each reading")
         for name in COLUMNS[1:]:
             if (given := getattr(self, name)) is None and name != "values":
                 continue

@@ -8,7 +8,6 @@ import numpy as np
 import ufl
 
 from matrixid.errors import InputError
-from matrixid.fem.fields import Tensor
 from matrixid.problem.checks import (
     check_choices,
     interval,
@@ -22,7 +21,7 @@ from matrixid.problem.checks import (
     truth,
     whole,
 )
-from matrixid.problem.values import Series, Value, as_value, is_function
+from matrixid.problem.values import Series, Tensor, Value, as_value, is_function
 
 #: One of the paper's sequences: a constant, or f(m) for the steps m = 1, 2, …
 StepSequence: TypeAlias = float | Callable[[int], float]

@@ -15,6 +15,9 @@ from matrixid.problem.expressions import AXES, Expression
 #: A number, a text expression, a `Formula`, a `Series`, a Constant, a Function, a UFL expression,
 #: or f(x, …) whose further required arguments are named t or after parameters.
 Value: TypeAlias = float | str | ufl.core.expr.Expr | Callable[..., ArrayLike]
+#: A value that varies in space alone, and a tensor, which may also be a matrix or an array of them.
+Field: TypeAlias = float | ufl.core.expr.Expr | Callable[[NDArray], ArrayLike]
+Tensor: TypeAlias = Field | ArrayLike
 
 
 @dataclass(frozen=True, eq=False)
