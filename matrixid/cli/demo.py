@@ -23,7 +23,7 @@ def demo(
     """Write a small example's input files, then run them."""
     if name is None:
         for each, description in DEMOS.items():
-            say(f"{each:<9}{description}")
+            say(f"{each:<14}{description}")
         say()
         say("Run one with: matrixid demo plate --out plate")
         return
@@ -37,4 +37,6 @@ def demo(
     say_labelled([("Inputs", f"{', '.join(files)} in {out}, simulated on a finer mesh with noise")])
     if not no_run:
         solve(out / "problem.toml", out, truth=inputs.script(name).truth)
+        if values := getattr(inputs.script(name), "PARAMETERS", None):
+            say_labelled([("Truth", ", ".join(f"{k} = {v:g}" for k, v in values.items()))])
     say_labelled([("Next", f"edit the inputs, then: {inputs.command(out)}")])

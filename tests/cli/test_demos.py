@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from demo_results import assert_finds_the_truth
 from support import matrixid as command_line
 
 import matrixid
@@ -23,7 +24,8 @@ def share_of_error_left(name, folder):
 
 def test_the_demos_are_listed_and_a_wrong_name_gets_a_suggestion(capsys):
     demo()
-    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()[:5]] == list(DEMOS)
+    lines = capsys.readouterr().out.splitlines()[: len(DEMOS)]
+    assert [line.split()[0] for line in lines] == list(DEMOS)
     with pytest.raises(matrixid.InputError, match="Did you mean 'plate'"):
         demo("plates")
 
@@ -54,6 +56,16 @@ def test_the_demo_finds_most_of_what_varies(name, tmp_path):
     assert result.converged
     assert 0.3 < result.chi2 < 1.5
     assert share_of_error_left(name, tmp_path) < 0.6
+
+
+@pytest.mark.parametrize(
+    "name",  # the slow ones are also run by their tutorials
+    ["battery", *(pytest.param(n, marks=pytest.mark.slow) for n in ("pumping-test", "laser-spot"))],
+)
+def test_the_transient_demo_finds_its_tensor_and_parameters(name, tmp_path, capsys):
+    demo(name, tmp_path)
+    assert "Truth:" in capsys.readouterr().out
+    assert_finds_the_truth(name, tmp_path)
 
 
 @pytest.mark.parametrize("name", ["aquifer", "block"])

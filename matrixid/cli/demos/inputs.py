@@ -6,8 +6,11 @@ from dataclasses import replace
 from importlib import import_module, resources
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from mpi4py import MPI
+
+import numpy as np
 
 from matrixid import api
 from matrixid.errors import InputError
@@ -19,7 +22,7 @@ from matrixid.problem import Problem, Readings
 
 
 def script(name: str) -> ModuleType:
-    return import_module(f"{__package__}.{name}")
+    return import_module(f"{__package__}.{name.replace('-', '_')}")
 
 
 def command(out: Path) -> str:
@@ -33,17 +36,21 @@ def write(name: str, out: Path) -> list[str]:
     home = resources.files(__package__)
     copies = {"problem.toml": home / f"{name}.toml"}
     copies |= {each.name: each for each in [home / f"{name}.msh"] if each.is_file()}
-    files = list(dict.fromkeys([*copies, "readings.csv", *tables]))
+    plain = [] if hasattr(demo, "record") else ["readings.csv"]
+    files = list(dict.fromkeys([*copies, *plain, *tables]))
 
     def fill(stage: Path) -> None:
         _refuse_to_replace(files, out)
         for file, original in copies.items():
             (stage / file).write_bytes(original.read_bytes())
-        for file, table in tables.items():
-            write_table(stage / file, table)
+        _save(tables, stage)
         # On one rank, the rows and their noise are the same however the demo was started.
         problem = api.load(stage / "problem.toml", MPI.COMM_SELF, need_data=bool(tables))
-        write_readings(_measured(problem, demo), stage / "readings.csv")
+        measured: Any = _measured(problem, demo)
+        if plain:
+            write_readings(measured, stage / "readings.csv")
+        else:
+            _save(demo.record(measured.experiments[0].readings.values), stage)
 
     folder.prepare(comm, out)
     with folder.staged(comm, out, "demo") as stage:
@@ -51,7 +58,17 @@ def write(name: str, out: Path) -> list[str]:
     return files
 
 
+def _save(files: dict[str, Any], out: Path) -> None:
+    for file, content in files.items():
+        (write_table if isinstance(content, dict) else np.save)(out / file, content)
+
+
 def _measured(problem: Problem, demo: ModuleType) -> Problem:
+    true = {
+        name: replace(problem.unknown_parameters[name], guess=value)
+        for name, value in getattr(demo, "PARAMETERS", {}).items()
+    }
+    problem = replace(problem, parameters={**problem.parameters, **true})
     noise = problem.data.noise
     measured = api.simulate(problem, demo.truth, noise=noise, seed=1, refine=1)
     if not hasattr(demo, "BASELINE"):

@@ -1,5 +1,7 @@
 """What the demos' truths are made of. Positions x have shape (3, n)."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -9,6 +11,12 @@ def fibres(direction: ArrayLike, along: ArrayLike, across: ArrayLike) -> NDArray
     unit = direction / np.linalg.norm(np.asarray(direction), axis=0)
     lengthwise = unit[:, None] * unit[None, :]
     return along * lengthwise + across * (np.eye(len(unit))[..., None] - lengthwise)
+
+
+def uniform_fibres(degrees: float, along: float, across: float) -> Callable[[NDArray], NDArray]:
+    """The same 2D tensor at every position."""
+    direction = [np.cos(np.radians(degrees)), np.sin(np.radians(degrees))]
+    return lambda x: fibres(np.outer(direction, np.ones(x.shape[1])), along, across)
 
 
 def spot(x: NDArray, centre: ArrayLike, radius: float) -> NDArray:
