@@ -58,9 +58,12 @@ class LinearSolver:
 
     def solve(self, loads: NDArray, guess: NDArray | None = None, rtol: float = 0.0) -> NDArray:
         """Solve for each column. An iterative solver starts at `guess` and may stop at `rtol`."""
-        if self._copies is None:
-            return self._solve(loads, guess, rtol)
-        return self._copies.solve(lambda whole: self._solve(whole, None, rtol), loads)
+        try:
+            if self._copies is None:
+                return self._solve(loads, guess, rtol)
+            return self._copies.solve(lambda whole: self._solve(whole, None, rtol), loads)
+        except PETSc.Error as error:  # how the packages report a bad pivot
+            raise self.failure(f"PETSc reports error {error.ierr}") from error
 
     def _solve(self, loads: NDArray, guess: NDArray | None, rtol: float) -> NDArray:
         self.set_up()

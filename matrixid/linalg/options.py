@@ -6,7 +6,7 @@ from typing import Any
 from petsc4py import PETSc
 
 FACTORISATIONS = ("cholesky", "lu")
-#: Not one of PETSc's options: each rank is to factorise a whole copy, even by MUMPS.
+#: Not one of PETSc's options: each rank is to factorise a whole copy, whatever the package.
 COPIED = "matrixid_copied"
 #: Vertices up to which each direct solver is the fastest, by dimension.
 _NATIVE_LIMIT = {2: 60_000, 3: 800}
@@ -16,6 +16,9 @@ _MUMPS_LIMIT = {2: 4_000_000, 3: 60_000}
 _MUMPS_RANKS, _COPIES_RANKS = 8, {2: 3, 3: 1}
 #: Vertices up to which a copy on each of any number of ranks beats their messages.
 _COPIES_LIMIT = {2: 20_000, 3: 4_000}
+#: Vertices up to which CHOLMOD's dense blocks are so small that they slow its solves.
+_SIMPLICIAL_LIMIT = {2: 20_000, 3: 800}
+_CHOLESKY: dict[str, Any] = {"ksp_type": "preonly", "pc_type": "cholesky"}
 _MULTIGRID = {
     "ksp_type": "cg",
     "ksp_rtol": 1e-10,
@@ -28,15 +31,32 @@ _MULTIGRID = {
 
 
 def cholesky_options(vertices: int, dim: int, ranks: int) -> dict[str, Any]:
-    """PETSc's own Cholesky has the least overhead; MUMPS is faster on large matrices."""
-    options: dict[str, Any] = {"ksp_type": "preonly", "pc_type": "cholesky"}
-    copied = ranks <= _COPIES_RANKS[dim] or vertices <= _COPIES_LIMIT[dim]
+    """CHOLMOD is the fastest at every size, but it is serial, and not every PETSc has it."""
+    if not (_copied(vertices, dim, ranks) and PETSc.Sys.hasExternalPackage("cholmod")):
+        return _factorisation(vertices, dim, ranks)
+    options = _CHOLESKY | {"pc_factor_mat_solver_type": "cholmod", "mat_cholmod_print": 0}
+    options[COPIED] = True
+    if vertices <= _SIMPLICIAL_LIMIT[dim]:
+        return options | {"mat_cholmod_factor": "simplicial"}
+    # A third ordering, METIS, halves the work of each factorisation in 3D.
+    return options | {"mat_cholmod_nmethods": 3} if dim == 3 else options
+
+
+def _factorisation(vertices: int, dim: int, ranks: int) -> dict[str, Any]:
+    """PETSc's own has the least overhead; MUMPS is faster on large matrices. Both also do LU."""
+    copied = _copied(vertices, dim, ranks)
     # Each copy solves for fewer columns, which favours PETSc's own.
     small = copied and vertices <= _NATIVE_LIMIT[dim] * ranks
     if small or not PETSc.Sys.hasExternalPackage("mumps"):
-        return options | {"pc_factor_mat_ordering_type": "nd"}
-    options |= {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 100}
+        return _CHOLESKY | {"pc_factor_mat_ordering_type": "nd"}
+    options = _CHOLESKY | {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 100}
+    if dim == 3:  # METIS, which MUMPS would not try on a small matrix
+        options["mat_mumps_icntl_7"] = 5
     return options | {COPIED: True} if copied and ranks > 1 else options
+
+
+def _copied(vertices: int, dim: int, ranks: int) -> bool:
+    return ranks <= _COPIES_RANKS[dim] or vertices <= _COPIES_LIMIT[dim]
 
 
 def state_options(
@@ -49,9 +69,13 @@ def state_options(
     given = {key.lstrip("-"): value for key, value in given.items()}
     large = vertices > (_MUMPS_LIMIT if ranks <= _MUMPS_RANKS else _COPIES_LIMIT)[dim]
     if given.get("pc_type", "gamg" if large else "cholesky") in FACTORISATIONS:
-        options = cholesky_options(vertices, dim, ranks)
-        if "pc_factor_mat_solver_type" in given:  # A package asked for by name shares its factors.
+        # CHOLMOD has no LU, and would ignore the options of the other packages.
+        tuned = given.get("pc_type") == "lu" or any("factor" in k or "mat_" in k for k in given)
+        options = (_factorisation if tuned else cholesky_options)(vertices, dim, ranks)
+        if package := given.get("pc_factor_mat_solver_type"):
+            # A package asked for by name shares its factors, if it can.
             options.pop(COPIED, None)
+            options |= {COPIED: True} if package == "cholmod" else {}
         return options | given
     if screened and dim == 3 and "pc_type" not in given:
         return _MULTIGRID | {"pc_type": "bjacobi", "sub_pc_type": "icc"} | given

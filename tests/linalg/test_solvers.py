@@ -6,12 +6,16 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
+from petsc4py import PETSc
 from support import run_python
 from synthetic import UNIFORM, box, driven
 
-from matrixid import Boundary, Experiment, Problem
+from matrixid import Boundary, Experiment, Problem, SolveError, Solver
 from matrixid.forward.state import StateEquation
 from matrixid.linalg import options, tensors
+from matrixid.linalg.ksp import LinearSolver
+
+BEST = "cholmod" if PETSc.Sys.hasExternalPackage("cholmod") else None
 
 
 def set_uniform(model, matrix):
@@ -36,14 +40,31 @@ def test_multiples_of_a_uniform_Q_share_a_factorisation_unless_heat_is_exchanged
 
 
 @pytest.mark.parametrize("ranks", [2, 3])
-def test_copies_solve_for_any_number_of_columns_with_either_package(ranks):
+def test_copies_solve_for_any_number_of_columns_with_each_package(ranks):
     done = run_python("-m", "mpi4py", __file__, ranks=ranks)
     assert done.returncode == 0, done.stderr
-    assert done.stdout.split() == ["petsc", "mumps"]
+    assert done.stdout.split() == [BEST or "petsc", "petsc", "mumps"]
 
 
-def solve_with_copies():
-    model = StateEquation(Problem(box(2, 9), driven(2)[:1]))
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("vertices", [100, 50_000])
+@pytest.mark.parametrize("given", [{}, {"pc_type": "lu"}, {"pc_factor_mat_ordering_type": "rcm"}])
+def test_each_factorisation_solves_and_refuses_a_singular_matrix(dim, vertices, given, capfd):
+    matrix = PETSc.Mat().createAIJ((2, 2), csr=([0, 2, 4], [0, 1, 0, 1], [4.0, 2.0, 2.0, 2.0]))
+    matrix.setOption(PETSc.Mat.Option.SPD, True)
+    matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+    solver = LinearSolver(matrix, options.state_options(vertices, dim, 1, given))
+    assert solver.solve(np.eye(2)) == pytest.approx(np.array([[0.5, -0.5], [-0.5, 1]]))
+    assert (solver.preconditioner.getFactorSolverType() == BEST) == bool(BEST and not given)
+    matrix[1, 1] = 1
+    matrix.assemble()
+    with pytest.raises(SolveError, match="linear solve failed"):
+        solver.solve(np.eye(2))
+    assert capfd.readouterr().out == ""
+
+
+def solve_with_copies(**given):
+    model = StateEquation(Problem(box(2, 9), driven(2)[:1], solver=Solver(petsc=given)))
     set_uniform(model, UNIFORM[2])
     stiffness, free = model.solver(model.families[0]), ~model.fixed
     for width in (1, 2, 3, 7):
@@ -57,5 +78,6 @@ def solve_with_copies():
 
 if __name__ == "__main__":
     solve_with_copies()
+    solve_with_copies(pc_factor_mat_ordering_type="nd")
     options._NATIVE_LIMIT[2] = 0
-    solve_with_copies()
+    solve_with_copies(pc_factor_mat_ordering_type="nd")
