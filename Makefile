@@ -10,7 +10,7 @@ JOBS ?= $(shell env -u OMP_NUM_THREADS nproc 2>/dev/null || echo logical)
 CONTAINER = $(ENGINE) run --rm --init --shm-size=1g --user "$$(id -u):$$(id -g)" \
 	--volume "$(CURDIR):/data"
 
-.PHONY: help setup demo test lint cases bench paper lab lock schema image docker docker-lab
+.PHONY: help setup demo test lint cases bench paper docs lab lock schema image docker docker-lab
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 12
@@ -44,6 +44,9 @@ bench: setup ## Measure speed and memory against their targets
 
 paper: setup ## Reproduce the tables and figures of Hinze and Quyen
 	$(BIN)/matrixid paper --out $(OUT)/paper
+
+docs: setup .venv/.has-docs ## Build the manual as a site
+	$(BIN)/python -m mkdocs build --site-dir $(OUT)/docs
 
 lab: setup .venv/.has-lab ## Open the notebooks in JupyterLab
 	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter lab demos

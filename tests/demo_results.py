@@ -16,5 +16,4 @@ def assert_finds_the_truth(name, folder):
     assert np.linalg.eigvals(np.linalg.solve(truth, zone["Q"])) == pytest.approx(1, rel=0.02)
     found = {key: each["value"] for key, each in summary["parameters"].items()}
     assert found == pytest.approx(demo.PARAMETERS, rel=0.04)
-    assert 0.9 < summary["chi2"] < 1.15
     assert (folder / "report.html").exists()

@@ -1,4 +1,7 @@
-"""The manual's commands and snippets run beside the plate demo's inputs, and its links hold."""
+"""The manual's snippets run, and its links hold.
+
+A tutorial starts in an empty folder, and every other page beside the plate demo's inputs.
+"""
 
 import os
 import re
@@ -7,13 +10,17 @@ import sys
 from pathlib import Path
 
 import pytest
-from manual import BLOCK, run_page
+from demo_results import assert_finds_the_truth
+from manual import BLOCK, blocks, run_page
 from support import TESTS, run_python
 
 from matrixid.cli.demos import inputs
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+TUTORIALS = [page for page in PAGES if page.name.startswith("tutorial")]
+WITH_SNIPPETS = [page for page in PAGES if blocks(page.read_text(encoding="utf-8"))]
+SAMPLES = {"tutorial-pumping-test.md": "pumping-test", "tutorial-film.md": "laser-spot"}
 
 
 def anchors(page):
@@ -31,19 +38,34 @@ def plate(tmp_path_factory):
 
 
 @pytest.fixture
-def scratch(plate, tmp_path, monkeypatch):
-    shutil.copytree(plate, tmp_path, dirs_exist_ok=True)
-    (tmp_path / ".venv").symlink_to(sys.prefix)
+def scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     monkeypatch.setenv("PYVISTA_OFF_SCREEN", "true")
 
 
-@pytest.mark.usefixtures("scratch")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_page_runs(page):
+def follow(page):
     done = run_python(TESTS / "manual.py", page, timeout=900)
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.usefixtures("scratch")
+@pytest.mark.parametrize(
+    "page", [page for page in WITH_SNIPPETS if page not in TUTORIALS], ids=lambda page: page.name
+)
+def test_the_page_runs(page, plate, tmp_path):
+    shutil.copytree(plate, tmp_path, dirs_exist_ok=True)
+    (tmp_path / ".venv").symlink_to(sys.prefix)
+    follow(page)
+
+
+@pytest.mark.usefixtures("scratch")
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.name)
+def test_the_tutorial_leads_from_an_empty_folder_to_a_report(page, tmp_path):
+    follow(page)
+    assert (tmp_path / "result/report.html").exists()
+    if page.name in SAMPLES:
+        assert_finds_the_truth(SAMPLES[page.name], tmp_path / "result")
 
 
 @pytest.mark.usefixtures("scratch")

@@ -29,6 +29,8 @@ def test_the_notebook_runs_and_draws_inline(path, tmp_path):
         assert not re.search("Traceback|Error", printed)  # a failed shell command raises nothing
         kinds = [kind for output in outputs for kind in output.get("data", {})]
         if cell.cell_type == "code":
-            assert kinds.count("image/png") == len(re.findall(r"\.plot\(|Watch\(", cell.source))
+            assert kinds.count("image/png") == len(
+                re.findall(r"\.(plot|show)\(|Watch\(", cell.source)
+            )
         if re.search(r"^(problem|result)\Z", cell.source, re.MULTILINE):
             assert "text/html" in kinds
