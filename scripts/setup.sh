@@ -79,6 +79,8 @@ install_from_conda_forge() {
     # The locked builds suit neither other platforms nor old processors.
     { [ "$(uname -sm)" = "Linux x86_64" ] && conda_forge $action "$PWD/.venv" --file conda.lock; } ||
         from_recipe $action "$PWD/.venv"
+    # As in any venv, the packages in the user's own folder must not shadow these.
+    echo "include-system-site-packages = false" >.venv/pyvenv.cfg
     name_compiler .venv/bin/python
     printf 'export PATH="%s/.venv/bin:$PATH"\n' "$PWD" >.venv/bin/activate
     echo "$stamp" >.venv/.recipe
@@ -131,9 +133,7 @@ if [ -d .venv/conda-meta ]; then
     # pip must leave alone what conda has installed.
     ls .venv/conda-meta | sed 's/-[^-]*-[^-]*$/==/; s/^/^/' >.venv/.from-conda
     grep -v -f .venv/.from-conda requirements.lock >.venv/.constraints
-    # Packages in the user's own folder would otherwise count as installed.
-    PYTHONNOUSERSITE=1 $install --root-user-action ignore --constraint .venv/.constraints \
-        --editable ".[$extras]"
+    $install --root-user-action ignore --constraint .venv/.constraints --editable ".[$extras]"
 elif [ -f "$(packages)/borrowed.pth" ]; then
     $install --editable ".[$extras]"
 else
