@@ -124,7 +124,8 @@ def _profiles(
         # Other factors only scale the shape, and may vanish at the moment looked at.
         if shape := [each for each in factors if _names(each).intersection(AXES)]:
             term = replace(whole, tree=reduce(lambda a, b: ast.BinOp(a, ast.Mult(), b), shape))
-            numbers = [n.value for n in ast.walk(term.tree) if isinstance(n, ast.Constant)]
+            nodes = ast.walk(term.tree)
+            numbers: list[Any] = [n.value for n in nodes if isinstance(n, ast.Constant)]
             yield [
                 Profile(partial(term.at, arrays=symbols), [*numbers, *symbols.values()])
                 for symbols in _snapshots(_names(term.tree), parameters, duration)
@@ -137,7 +138,7 @@ def _call(function: Callable[..., Any], symbols: Mapping, x: NDArray, box: NDArr
 
 def _snapshots(
     names: set[str], parameters: Mapping[str, Parameter | float], duration: float
-) -> Iterator[dict[str, float]]:
+) -> Iterator[dict[str, Any]]:
     """Values of the symbols: the guesses, then a sequence that fills their ranges evenly."""
     used = {name: each for name, each in parameters.items() if name in names}
     middle = {name: getattr(each, "start", each) for name, each in used.items()}

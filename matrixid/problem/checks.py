@@ -116,7 +116,7 @@ def several(name: str, given: Any, *kinds: type) -> Any:
 
 def check_choices(description: Any) -> None:
     """Hold each field whose type is a `Literal` to its words."""
-    for name, words in choices(type(description)).items():
+    for name, words in choices(type(description)).items():  # type: ignore[arg-type]
         given = getattr(description, name)
         if not isinstance(given, str | None) or given not in words:
             advice = suggest(given if isinstance(given, str) else "", filter(None, words))

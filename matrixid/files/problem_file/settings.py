@@ -32,7 +32,8 @@ class Sequence:
 
 
 def read_parameters(document: Section) -> dict[str, Parameter | float]:
-    section, parameters = document.table("parameters"), {}
+    section = document.table("parameters")
+    parameters: dict[str, Parameter | float] = {}
     for name, given in section.values.items():
         if isinstance(given, dict):
             with (table := section.table(name)).blame():
