@@ -16,7 +16,7 @@ from matrixid.fem.edges import Edges, paired
 from matrixid.fem.grid import Grid, place
 from matrixid.fem.locate import Locator
 from matrixid.fem.pieces import Pieces
-from matrixid.forward.stiffness import Stiffness
+from matrixid.forward.stiffness import Pencil, Stiffness
 from matrixid.forward.symbols import Symbols, Values
 from matrixid.forward.terms import TERMS
 from matrixid.forward.terms.assembler import Assembler, Setting
@@ -43,12 +43,6 @@ class Family:
     mass: sparse.csr_array | None
     floating: bool = False
     held: NDArray = field(init=False)
-
-    def shifted(self, shift: float) -> sparse.csr_array | None:
-        """R + shift · M."""
-        if self.mass is None or not shift:
-            return self.matrix
-        return shift * self.mass if self.matrix is None else self.matrix + shift * self.mass
 
 
 class Model:
@@ -80,6 +74,7 @@ class Model:
         for family in self.families:
             self.floating[family.experiments] = family.floating
         self._form = compiled_form(self.diffusion.form(self.Q))
+        self._pencils: dict[Family, Pencil] = {}
         self._common_row: NDArray | None = None
         self._stiffnesses: WeakKeyDictionary[Stiffness, Family] = WeakKeyDictionary()
 
@@ -178,8 +173,11 @@ class Model:
         self, family: Family, held: NDArray, pull: sparse.csr_array | None = None
     ) -> Stiffness:
         """A solver for the family's matrix that follows `set` and `assign`."""
-        options = self.problem.solver.petsc
-        stiffness = Stiffness(self.grid, self._form, held, options, pull, family.shifted)
+        pencil = self._pencils.get(family) if held is family.held else None
+        pencil = pencil or Pencil(self.grid, self._form, held, lambda: (family.matrix, family.mass))
+        if held is family.held:
+            self._pencils[family] = pencil
+        stiffness = Stiffness(pencil, self.problem.solver.petsc, pull)
         self._stiffnesses[stiffness] = family
         return stiffness
 

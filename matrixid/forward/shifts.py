@@ -15,7 +15,7 @@ from matrixid.forward.history import History
 
 _PER_DECADE = 4
 #: A drive that is switched on at t = 0 needs shifts up to this over the first reading's time.
-_TOP = 20
+_TOP = 10
 #: Later switches add shifts until every mode's error is below this share of the drive's peak,
 _TOLERANCE = 2e-3
 #: or until the shifts span this many decades.

@@ -1,6 +1,7 @@
 """The stiffness matrix A(Q) for one set of boundary conditions, and its solver."""
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 import dolfinx.fem.petsc
@@ -18,13 +19,12 @@ from matrixid.linalg.uniformity import ROUNDING
 from matrixid.parallel import total
 
 
-class Stiffness:
-    """Solves (A(Q) + lower + pull) x = b with x = 0 at the fixed vertices. All is collective.
+class Pencil:
+    """Assembles A(Q) + R + s M, with zeros for the fixed vertices. All calls are collective.
 
     Args:
         form: The compiled diffusion form.
-        pull: This rank's rows of a matrix within A's pattern, which ties x to readings.
-        lower: For a shift, this rank's part of the terms without derivatives, if there are any.
+        lower: Gives this rank's part of R and of M, each None if there is none.
     """
 
     def __init__(
@@ -32,15 +32,69 @@ class Stiffness:
         grid: Grid,
         form: fem.Form,
         fixed: NDArray,
-        options: Mapping[str, Any] | None = None,
-        pull: sparse.csr_array | None = None,
-        lower: Callable[[float], sparse.csr_array | None] = lambda shift: None,
+        lower: Callable[[], tuple] = lambda: (None, None),
     ) -> None:
-        self.grid, self.fixed, self._form, self._lower = grid, np.flatnonzero(fixed), form, lower
+        self.grid, self.form, self.fixed, self.lower = grid, form, fixed, lower
         self._free = ~grid.vertices.spread(fixed)
         dofs = np.flatnonzero(~self._free).astype(np.int32)
         self._condition = fem.dirichletbc(np.float64(0), dofs, grid.V)
-        self.matrix = dolfinx.fem.petsc.create_matrix(form)
+        self.stale = True
+
+    def create(self) -> PETSc.Mat:
+        """A matrix to fill. Those of the shifts all have the same pattern."""
+        if self.lower()[1] is None:
+            return dolfinx.fem.petsc.create_matrix(self.form)
+        return self._kept[0].duplicate()
+
+    def fill(self, matrix: PETSc.Mat, shift: float) -> None:
+        lower, mass = self.lower()
+        if mass is None:
+            self._assemble(matrix, lower)
+            return
+        unshifted, storage = self._kept
+        if self.stale:
+            self._assemble(unshifted, lower)
+            self._start_with(storage, mass)
+            storage.assemble()
+            self.stale = False
+        same = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
+        unshifted.copy(matrix, same)
+        matrix.axpy(shift, storage, same)
+
+    @cached_property
+    def _kept(self) -> list[PETSc.Mat]:
+        """A + R and M, which all shifts share."""
+        self._assemble(pattern := dolfinx.fem.petsc.create_matrix(self.form), None)
+        return [pattern, pattern.duplicate()]
+
+    def _assemble(self, matrix: PETSc.Mat, lower: sparse.csr_array | None) -> None:
+        self._start_with(matrix, lower)
+        dolfinx.fem.petsc.assemble_matrix(matrix, self.form, bcs=[self._condition], diag=0.0)
+        matrix.assemble()
+
+    def _start_with(self, matrix: PETSc.Mat, part: sparse.csr_array | None) -> None:
+        matrix.zeroEntries()
+        if part is not None:
+            free = self._free.repeat(np.diff(part.indptr)) & self._free[part.indices]
+            pattern = (each.astype(PETSc.IntType) for each in (part.indptr, part.indices))
+            matrix.setValuesLocalCSR(*pattern, part.data * free, PETSc.InsertMode.ADD)
+
+
+class Stiffness:
+    """Solves (pencil + pull) x = b with x = 0 at the fixed vertices. All calls are collective.
+
+    `pull` holds this rank's rows of a matrix within A's pattern, which ties x to readings.
+    """
+
+    def __init__(
+        self,
+        pencil: Pencil,
+        options: Mapping[str, Any] | None = None,
+        pull: sparse.csr_array | None = None,
+    ) -> None:
+        grid, fixed = pencil.grid, pencil.fixed
+        self.grid, self.fixed, self._pencil = grid, np.flatnonzero(fixed), pencil
+        self.matrix = pencil.create()
         self.matrix.setOption(PETSc.Mat.Option.SPD, True)
         self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self._scales = self.matrix.createVecLeft()
@@ -60,7 +114,7 @@ class Stiffness:
     def invalidate(self, factor: float | None = None) -> None:
         """Q has changed. If only by a `factor`, the matrix may not need to be assembled again."""
         if self._stale or factor is None or not (self._proportional or abs(factor - 1) < ROUNDING):
-            self._stale = True
+            self._stale = self._pencil.stale = True
         else:
             self._scale /= factor
 
@@ -73,14 +127,8 @@ class Stiffness:
 
     def _assemble(self) -> None:
         matrix = self.matrix
-        matrix.zeroEntries()
-        if (lower := self._lower(self._shift)) is not None:
-            free = self._free.repeat(np.diff(lower.indptr)) & self._free[lower.indices]
-            pattern = (each.astype(PETSc.IntType) for each in (lower.indptr, lower.indices))
-            matrix.setValuesLocalCSR(*pattern, lower.data * free, PETSc.InsertMode.ADD)
-        dolfinx.fem.petsc.assemble_matrix(matrix, self._form, bcs=[self._condition], diag=0.0)
-        self._proportional = lower is None and self._pull is None
-        matrix.assemble()
+        self._pencil.fill(matrix, self._shift)
+        self._proportional = self._pull is None and all(m is None for m in self._pencil.lower())
         if self._pull is not None:
             matrix.axpy(1.0, self._pull, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
         # Pivot thresholds are absolute, so the entries must be near 1 in any units.

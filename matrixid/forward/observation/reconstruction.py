@@ -7,7 +7,7 @@ from matrixid.errors import InputError
 from matrixid.fem.compiling import compiled_form
 from matrixid.fem.grid import Grid, place
 from matrixid.forward.observation.observations import Observations
-from matrixid.forward.stiffness import Stiffness
+from matrixid.forward.stiffness import Pencil, Stiffness
 from matrixid.parallel import agreed, total
 
 #: The weight of the energy beside one reading's: just enough to bridge gaps.
@@ -47,7 +47,7 @@ def reconstruct(observations: Observations, values: NDArray, weights: NDArray) -
         flows = conductance[:, None] * model.edges.differences(fields[:, [k]])
         unexplained = weights * (values - observations.of(fields))
         loads = observations.back(unexplained)[:, [k]] - model.edges.balance(flows)
-        fields[:, [k]] += Stiffness(grid, form, held, pull=pull).solve(loads)
+        fields[:, [k]] += Stiffness(Pencil(grid, form, held), pull=pull).solve(loads)
     return fields
 
 

@@ -25,7 +25,7 @@ class Wellbore:
         row: The wall's mean, as a row of B.
         loss: resistance · rate.
         resolved: Whether the mesh is finer than the radius. If not, the row extrapolates inward
-            from two wider circles, along the steady solution of a point source.
+            from two wider circles, if they fit, as u falls around a steady point source.
     """
 
     def __init__(self, model: Model, wells: Sequence[Well], label: str) -> None:
@@ -38,7 +38,7 @@ class Wellbore:
         self._spherical = model.grid.dim == 3 or on_axis
         row, size = self._mean(self.radius)
         self.resolved, self.row = self.radius >= _RESOLVED * size, row
-        if not self.resolved:
+        if not self.resolved and 4 * size < model.grid.length / 2:
             radii = np.array([self.radius, 2 * size, 4 * size])
             wall, near, far = 1 / radii if self._spherical else np.log(radii)
             beyond = (wall - near) / (near - far)
@@ -60,8 +60,7 @@ class Wellbore:
         located = self._model.locator(self.at + radius * np.column_stack(directions))
         if not (inside := located.outside < 1e-6).any():
             raise InputError(
-                f"The wall of the well at {place(self.at)} is outside the mesh, or the mesh is far "
-                "too coarse for it. Check its radius, and refine the mesh there."
+                f"The wall of the well at {place(self.at)} is outside the mesh. Check its radius."
             )
         rows = rows_of(
             located.vertices[inside], located.weights[inside], grid.vertices.map.size_global

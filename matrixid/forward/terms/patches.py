@@ -90,7 +90,7 @@ class Patches:
 
     @cached_property
     def _is_far(self) -> NDArray:
-        """The facets that stand for infinity: all of an unbounded body's, but a half-space's top."""
+        """The facets at infinity: all of an unbounded body's, but a half-space's top."""
         kind, normals = self._problem.unbounded, self.surface.normals
         if kind == "half-space":
             return normals[:, -1] < 1 - 1e-6

@@ -178,10 +178,12 @@ def _on_reach(objective: Objective) -> list[str]:
     if not model.problem.unbounded:
         return []
     family, volume = model.families[0], total(model.comm, model.masses.sum())
-    lower = family.shifted(1 / getattr(objective.misfit.simulation, "end", np.inf))
-    if lower is None:
+    damping = 0.0 if family.matrix is None else family.matrix.sum()
+    if family.mass is not None:
+        damping += family.mass.sum() / objective.misfit.simulation.end
+    if not (damping := total(model.comm, damping)):
         return []
-    spread = np.sqrt(largest(model.comm, objective.Q) * volume / total(model.comm, lower.sum()))
+    spread = np.sqrt(largest(model.comm, objective.Q) * volume / damping)
     return [
         f"u spreads over about {spread:.2g}, which is too near the edge of the mesh. "
         "Give a larger reach under [mesh]."

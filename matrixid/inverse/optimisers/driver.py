@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import astuple
 from time import perf_counter
 
+import numpy as np
 from numpy.typing import NDArray
 
 from matrixid.inverse.objective import Objective
@@ -18,6 +19,8 @@ from matrixid.parallel import largest
 from matrixid.problem import Solver
 
 _POLISHING_STEPS = 10
+#: After a relative step this small, the next would be about its square.
+_SMALL = 0.02
 
 
 class Driver:
@@ -77,10 +80,20 @@ class Driver:
 
     def polish(self) -> None:
         """Follow a small change in the readings, outside the history and the checkpoints."""
-        self.objective.move(self.objective.x)
-        self.newton.counter = None
+        objective, self.newton.counter = self.objective, None
+        objective.move(objective.x)
         for _ in range(_POLISHING_STEPS):
-            if (move := self.newton.step()).converged or move.stuck:
+            x, scalars = objective.x, objective.misfit.scalars
+            move = self.newton.step()
+            moves = (
+                (objective.x - x) / objective.unknowns.scale.sizes(x)[:, None],
+                objective.misfit.scalars - scalars,
+            )
+            if (
+                move.converged
+                or move.stuck
+                or largest(objective.comm, abs(np.append(*moves))) < _SMALL
+            ):
                 break
 
     @property
