@@ -6,7 +6,7 @@ from pathlib import Path
 from time import perf_counter
 
 from benchmarks import SHARED
-from benchmarks.sections import large, peers, ranks, scaling, sensors, step
+from benchmarks.sections import large, peers, ranks, scaling, sensors, step, transient
 from benchmarks.session import ROOT, Missing, Session
 from benchmarks.tables import hardware
 
@@ -16,6 +16,7 @@ SECTIONS = {
     "scaling": ("Ten times the size", scaling.report),
     "large": ("Large meshes", large.report),
     "sensors": ("Sensors", sensors.report),
+    "transient": ("Time series", transient.report),
     "ranks": ("More ranks", ranks.report),
 }
 

@@ -17,6 +17,7 @@ MEASURES = {
     "relative_error": "relative L2 error",
     "log_error": "rms error of ln q",
     "decorrelation": "1 − correlation",
+    "worst_constant": "largest relative error",
 }
 
 
@@ -25,7 +26,7 @@ def score(case: Path, out: Path, ranks: int) -> bool:
     launcher = [mpirun, "-n", str(ranks)] if ranks > 1 else []
     arguments = ["run", case / "problem.toml", "--out", out, "--no-report"]
     ran = _call(*launcher, sys.executable, "-m", "matrixid", *arguments)
-    scored = ran if ran.returncode else _call(sys.executable, case.parent / "score.py", case, out)
+    scored = ran if ran.returncode else _call(sys.executable, SHARED / "cases/score.py", case, out)
     if not (found := re.search(r": (\w+) ([\d.]+), target at most ([\d.]+)", scored.stdout)):
         reason = (scored.stderr or scored.stdout).strip().splitlines()[-1]
         print(f"| `{case.name}` | failed: {reason} | | | | |", flush=True)
@@ -51,9 +52,9 @@ def main() -> bool:
     if not folder.is_dir():
         print(f"Skipped: there are no reference cases in {folder}. Set MATRIXID_SHARED.")
         return True
-    names = options.names or sorted(each.parent.name for each in folder.glob("*/problem.toml"))
+    cases = {each.parent.name: each.parent for each in sorted(folder.glob("**/answer.npz"))}
     print("| Case | Measure | Result | Target | Misfit | Steps |\n|---|---|---|---|---|---|")
-    met = [score(folder / name, options.out / name, options.ranks) for name in names]
+    met = [score(cases[name], options.out / name, options.ranks) for name in options.names or cases]
     return all(met)
 
 

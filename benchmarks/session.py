@@ -61,10 +61,9 @@ class Session:
     patience: float = 1.0
 
     def case(self, name: str) -> Path:
-        folder = self.shared / "cases" / name
-        if not folder.is_dir():
-            raise Skipped("no reference cases; set MATRIXID_SHARED")
-        return folder
+        for folder in self.shared.glob(f"cases/**/{name}"):
+            return folder
+        raise Skipped("no reference cases; set MATRIXID_SHARED")
 
     def measure(self, name: str, cap: float, ranks: int = 1, **arguments: Any) -> Outcome:
         """Call `module:function`, and add the whole process's time as "process_seconds"."""

@@ -10,7 +10,15 @@ from pathlib import Path
 from benchmarks.session import MEMORY, Missing, Outcome, Skipped
 
 Row = Sequence[str]
-_PACKAGES = "fenics-dolfinx", "dolfinx-solver-real", "numpy", "scipy", "dolfinx-adjoint", "pyeit"
+_PACKAGES = (
+    "fenics-dolfinx",
+    "dolfinx-solver-real",
+    "numpy",
+    "scipy",
+    "dolfinx-adjoint",
+    "pyeit",
+    "ttim",
+)
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,10 @@ def command(session: Session, name: str) -> Outcome:
     try:
         case = session.case(name)
         arguments = ["-m", "matrixid", "run", case / "problem.toml", "--out", out, "--no-report"]
-        times = [session.python(arguments, 90)[0] for _ in range(1 if session.toy else 2)]
-        _, printed = session.python([case.parent / "score.py", case, out], 60, statuses=(0, 1))
+        times = [session.python(arguments, 200)[0] for _ in range(1 if session.toy else 2)]
+        _, printed = session.python(
+            [session.shared / "cases/score.py", case, out], 60, statuses=(0, 1)
+        )
     except Missing as reason:
         return Outcome(reason)
     if not (found := re.search(r"([\d.]+), target at most ([\d.]+)", printed)):

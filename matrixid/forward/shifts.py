@@ -8,47 +8,67 @@ squares, with the error taken relative to 1 / (λ + 1/t).
 from collections.abc import Sequence
 from functools import cache
 
+from mpi4py import MPI
+
 import numpy as np
 from numpy.typing import NDArray
 
 from matrixid.forward.history import History
+from matrixid.parallel import total
 
-_PER_DECADE = 4
+#: Shifts to a decade: enough for a step, and the most, which a short pulse needs.
+_FEWEST, _MOST = 4, 6
 #: A drive that is switched on at t = 0 needs shifts up to this over the first reading's time.
 _TOP = 10
-#: Later switches add shifts until every mode's error is below this share of the drive's peak,
+#: Shifts are added until every mode's error is below this share of the largest response,
 _TOLERANCE = 2e-3
-#: or until the shifts span this many decades.
+#: or until they span this many decades.
 _MOST_DECADES = 9
 #: Times whose weights are computed at once, which bounds the memory.
 _CHUNK = 10_000
 
 
 class Shifts:
-    """`count` shifts upward from 1 / `end`."""
+    """Shifts upward from 1 / `end`, over at least so many decades."""
 
-    def __init__(self, end: float, count: int) -> None:
-        self.end, self.values = end, 10 ** (np.arange(count) / _PER_DECADE) / end
-        decades = np.arange(-2.5, (count - 1) / _PER_DECADE + 3, 0.4 / _PER_DECADE)
-        self._rates = np.append(0, 10**decades) / end
+    def __init__(self, end: float, decades: float, per_decade: int) -> None:
+        self.end, self.values = (
+            end,
+            10 ** (np.arange(np.ceil(decades * per_decade) + 1) / per_decade) / end,
+        )
+        self._rates = np.append(0, 10 ** np.arange(-2.5, decades + 3, 0.4 / per_decade)) / end
         self._solves = 1 / (self._rates[:, None] + self.values)
         self._fitter = cache(self._least_squares)
 
     @classmethod
     def serving(
-        cls, drives: Sequence[tuple[History, NDArray]], first: float, end: float
+        cls, comm: MPI.Comm, drives: Sequence[tuple[History, NDArray]], first: float, end: float
     ) -> "Shifts":
-        """The fewest that serve each history at its times, which run from `first` to `end`."""
-        most = _MOST_DECADES * _PER_DECADE
-        count = min(int(np.ceil(_PER_DECADE * np.log10(_TOP * end / first))) + 1, most)
+        """The fewest that serve each history at its times, from `first` to `end`. Collective."""
+        decades, per_decade = min(np.log10(_TOP * end / first), _MOST_DECADES), _FEWEST
+        shifts = cls(end, decades, per_decade)
         for history, times in drives:
-            while count < most and cls(end, count).fit(history, times)[1] > _TOLERANCE:
-                count += 1
-        return cls(end, count)
+            while True:
+                errors, sizes = total(comm, shifts._fit(history, times)[1], MPI.MAX)
+                if errors.max() <= _TOLERANCE * sizes.max():
+                    break
+                too_fast = shifts._rates[errors.argmax()] > shifts.values[-1] / _TOP
+                if too_fast and decades < _MOST_DECADES:
+                    decades += 1 / per_decade
+                elif per_decade < _MOST:
+                    per_decade += 1
+                else:
+                    break
+                shifts = cls(end, decades, per_decade)
+        return shifts
 
-    def fit(self, history: History, times: NDArray) -> tuple[NDArray, float]:
-        """The weights by time and shift, which are 0 until t = 0, and the largest error."""
-        weights, error = np.zeros((len(times), len(self.values))), 0.0
+    def weights(self, history: History, times: NDArray) -> NDArray:
+        """By time and shift. They are 0 until t = 0."""
+        return self._fit(history, times)[0]
+
+    def _fit(self, history: History, times: NDArray) -> tuple[NDArray, NDArray]:
+        """The weights, and each mode's largest error and largest response."""
+        weights, largest = np.zeros((len(times), len(self.values))), np.zeros((2, len(self._rates)))
         responses, later = history.responses(self._rates), np.flatnonzero(times > 0)
         # Times within half a decade share their norm, and so their pseudoinverse.
         bands = np.rint(2 * np.log10(times[later] / self.end)).astype(int)
@@ -58,8 +78,9 @@ class Shifts:
             for rows in np.split(members, range(_CHUNK, len(members), _CHUNK)):
                 exact = responses(times[rows])
                 weights[rows] = (exact * norm) @ inverse[0] @ inverse[1]
-                error = max(error, abs((weights[rows] @ self._solves.T - exact) * norm).max())
-        return weights, error
+                errors = weights[rows] @ self._solves.T - exact
+                np.maximum(largest, abs(np.stack([errors, exact])).max(axis=1) * norm, out=largest)
+        return weights, largest
 
     def _least_squares(self, band: int) -> tuple[NDArray, tuple[NDArray, NDArray]]:
         """The norm, and the pseudoinverse in two factors, whose product would lose digits."""

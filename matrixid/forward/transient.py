@@ -46,8 +46,7 @@ class Transient:
         self._driven_at = model.scalars
         timed = zip(drives.histories, drives.experiments, strict=True)
         demands = [(history, self._clocks[k][0]) for history, k in timed if history is not None]
-        count = largest(comm, len(Shifts.serving(demands, first, self.end).values))
-        self._shifts = Shifts(self.end, int(count))
+        self._shifts = Shifts.serving(comm, demands, first, self.end)
         self.shifts = np.append(self._shifts.values, [0.0] * (None in self._initial))
         self._sampling = lru_cache(4)(self._sampling_of)
         self._fitted: dict[tuple[int, bytes], NDArray] = {}
@@ -239,7 +238,7 @@ class Transient:
         if history is None:
             weights[:, -1] = 1
         else:
-            weights[:, : len(self._shifts.values)] = self._shifts.fit(history, times)[0]
+            weights[:, : len(self._shifts.values)] = self._shifts.weights(history, times)
         return weights
 
 
