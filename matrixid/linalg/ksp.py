@@ -53,6 +53,7 @@ class LinearSolver:
         if self._state != state:
             with self._options_set():
                 self._ksp.setUp()
+                self._ksp.getPC().setUp()
                 self._ksp.setUpOnBlocks()
             self._state = state
 

@@ -1,4 +1,7 @@
-"""Files that earlier versions wrote must still open. `stored/make.sh` made them."""
+"""Files that earlier versions wrote must still open.
+
+`stored/make.sh` made them. `format-1-sensors` is from the release 67b3f2a itself.
+"""
 
 import shutil
 

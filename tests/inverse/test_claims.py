@@ -86,7 +86,7 @@ def test_anisotropy_that_hangs_on_a_guessed_boundary_is_doubted():
     points = radii[:, None] * np.column_stack([np.cos(turns), np.sin(turns)])
     u = special.exp1(radii**2 * 2e-4 / (4 * 5e-3 * 5e3)) * 0.01 / (4 * np.pi * 5e-3)
     readings = Readings(points, u + np.random.default_rng(0).normal(0, 0.003, len(u)))
-    mesh = disc([0, 0], 300, box(2, 1).comm, points=points, wells=[[0, 0]]).mesh
+    mesh = disc([0, 0], 300, box(2, 1).comm, size=8).mesh
     experiment = Experiment(
         wells=[Well((0, 0), 0.01)], readings=readings, boundary=[Boundary(value=0)]
     )

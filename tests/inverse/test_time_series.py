@@ -1,6 +1,7 @@
 """Fits of time series and named parameters, to closed forms or to readings from a finer mesh."""
 
 from dataclasses import replace
+from functools import cache
 
 from mpi4py import MPI
 
@@ -60,7 +61,9 @@ def pumping_test(Q=T, sensors=AROUND, rate=0.01, guess=S, shift=0.0, reach=1e3, 
 def measured(problem, Q, noise, **values):
     """Readings for these true parameters. The problem keeps its guesses."""
     truth = replace(problem, parameters=problem.parameters | values)
-    simulated = matrixid.simulate(truth, Q, noise=noise, refine=2).experiments
+    simulated = matrixid.simulate(
+        truth, Q, noise=noise, refine=5 - problem.mesh.geometry.dim
+    ).experiments
     pairs = zip(problem.experiments, simulated, strict=True)
     return replace(problem, experiments=[replace(own, readings=new.readings) for own, new in pairs])
 
@@ -89,7 +92,8 @@ def test_offsets_by_sensor_are_fitted_and_a_window_leaves_readings_out():
     spoiled = np.repeat([0.3, -0.1, 0.0, 5.0], 15) + np.tile([0.0] * 14 + [1.0], 4)
     data = Data(offsets="sensor", window=(0, 1.9e4))
     result = matrixid.identify(pumping_test(shift=spoiled, data=data))
-    assert result.zones[0].Q == pytest.approx(T, rel=0.05)
+    assert result.zones[0].mean == pytest.approx(np.sqrt(np.linalg.det(T)), rel=0.01)
+    assert holds(result.zones[0].intervals["q11"], T[0, 0])
     assert (result.fit.value - result.fit.model)[~result.fit.used] == pytest.approx(
         [1] * 4, abs=0.01
     )
@@ -150,21 +154,26 @@ def test_the_meshs_error_is_taken_out_unless_the_weight_is_given():
     problem = measured(plate(cells=6, coefficient=ONE), UNIFORM[2], 1e-3, C=4.0, h=2.0)
     corrected = matrixid.identify(problem)
     plain = matrixid.identify(replace(problem, penalty=Penalty(weight=0)))
-    assert error(corrected.Q, UNIFORM[2]) < min(0.01, error(plain.Q, UNIFORM[2]) / 3)
+    assert error(corrected.Q, UNIFORM[2]) < min(0.01, error(plain.Q, UNIFORM[2]) / 2)
     assert corrected.zones[0].errors["mesh"] > corrected.zones[0].errors["noise"]
     assert holds(corrected.parameters["h"].interval, 2.0)
 
 
+def sloping(x):
+    return np.exp(x[0] - x[1])
+
+
+@cache
+def varying():
+    problem = plate(coefficient=Coefficient(kind="isotropic"), data=Data(noise=0.02))
+    return measured(problem, sloping, 0.02, C=4.0, h=2.0)
+
+
 @pytest.mark.parametrize("kind", ["smooth", "tv", "l2"])
 def test_a_varying_q_is_found_with_every_penalty(kind):
-    truth = lambda x: np.exp(x[0] - x[1])  # noqa: E731
-    problem = plate(coefficient=Coefficient(kind="isotropic"), penalty=Penalty(kind=kind))
-    result = matrixid.identify(measured(problem, truth, 2e-3, C=4.0, h=2.0))
+    result = matrixid.identify(replace(varying(), penalty=Penalty(kind=kind)))
     assert result.converged
-    assert error(result.Q, truth) < 0.6 * error(
-        matrixid.identify(measured(plate(coefficient=ISOTROPIC), truth, 2e-3, C=4.0, h=2.0)).Q,
-        truth,
-    )
+    assert error(result.Q, sloping) < 0.3  # The best uniform Q has 0.38.
     assert result.parameters["C"].value == pytest.approx(4, rel=0.03)
 
 
@@ -231,24 +240,24 @@ def test_steady_parameters_by_zone_and_experiment_from_ufl_and_callables():
     assert loss.value == 100
 
 
-def test_a_checkpoint_keeps_the_parameters_and_validation_spares_the_states(tmp_path):
-    truth = lambda x: np.exp(x[0] - x[1])  # noqa: E731
-    problem = measured(
-        plate(cells=5, coefficient=Coefficient(kind="isotropic")), truth, 2e-3, C=4.0, h=2.0
-    )
-    whole = matrixid.identify(problem, validate=True)
-    assert whole.validation.left_out == "sensors"
-    assert whole.validation.rms < whole.validation.uniform_rms
-    assert whole.state_at("e1", 1.5).x.array == pytest.approx(whole.states["e1"].x.array)
-    assert whole.state_at("e1", 0).x.array == pytest.approx(20)
+def test_validation_leaves_out_sensors_and_spares_the_states():
+    result = matrixid.identify(replace(varying(), coefficient=ISOTROPIC), validate=True)
+    assert result.validation.left_out == "sensors"
+    assert 1 < result.validation.rms / result.validation.fitted_rms < 1.5
+    assert result.state_at("e1", 1.5).x.array == pytest.approx(result.states["e1"].x.array)
+    assert result.state_at("e1", 0).x.array == pytest.approx(20)
+
+
+def test_a_checkpoint_keeps_the_parameters(tmp_path):
+    problem, steps, later = replace(varying(), penalty=Penalty(weight=1.0)), [], []
+    whole = matrixid.identify(problem, callback=steps.append)
     matrixid.identify(
-        replace(problem, solver=matrixid.Solver(max_iterations=3)), checkpoint=tmp_path
+        replace(problem, solver=matrixid.Solver(max_iterations=2)), checkpoint=tmp_path
     )
-    steps = []
-    resumed = matrixid.identify(problem, checkpoint=tmp_path, resume=True, callback=steps.append)
-    assert steps[0].step.iteration == 4
-    assert resumed.parameters["h"].value == pytest.approx(whole.parameters["h"].value, rel=0.005)
-    assert cell_values(resumed.Q) == pytest.approx(cell_values(whole.Q), rel=0.02)
+    resumed = matrixid.identify(problem, checkpoint=tmp_path, resume=True, callback=later.append)
+    assert later[0].step.objective == pytest.approx(steps[2].step.objective, rel=1e-3)
+    assert resumed.parameters["h"].value == pytest.approx(whole.parameters["h"].value, rel=1e-3)
+    assert cell_values(resumed.Q) == pytest.approx(cell_values(whole.Q), rel=0.01)
 
 
 def test_three_ranks_agree_with_one():

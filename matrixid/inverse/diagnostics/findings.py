@@ -150,21 +150,11 @@ def _on_boundary(objective: Objective, assessment: Assessment) -> list[str]:
         return []
     observations: Any = objective.misfit.observations
     rows, (errors,) = traceless(unknowns), assessment.zones
-    x, (noise, dof) = linear.unknowns[: unknowns.shape[1]], errors.estimates[0]
+    x = linear.unknowns[: unknowns.shape[1]]
     if observations.offsets or not errors.of(rows).reject_zero(rows @ x):
         return []
-    constants = [linear.roots * (observations.experiment == k) for k in range(len(problem.names))]
-    wider = np.vstack([linear.rows, *constants])
-    normal = total(linear.comm, wider @ wider.T)
-    sizes = np.sqrt(normal.diagonal())
-    inverse = np.linalg.inv(
-        normal / np.outer(sizes, sizes) + 1e-12 * np.eye(len(sizes))
-    ) / np.outer(sizes, sizes)
-    moved = x + (inverse @ total(linear.comm, wider @ linear.residuals))[: len(x)]
-    scale = np.trace(noise) / np.trace(linear.covariance[: len(x), : len(x)])
-    freed = Errors(
-        [(scale * inverse[: len(x), : len(x)], max(dof - len(constants), 1))], errors.mesh
-    )
+    move, covariance, dof = linear.with_offsets(observations.experiment)
+    moved, freed = x + move[: len(x)], Errors([(covariance[: len(x), : len(x)], dof)], errors.mesh)
     return [
         "The anisotropy hangs on the boundary being where the problem puts it. With an unknown "
         "offset for each experiment, which is what moving a far boundary does, it is not "

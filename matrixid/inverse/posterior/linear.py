@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from matrixid.forward.observation.offsets import Offsets
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.optimisers.hessian import DENSE_LIMIT, Hessian
 from matrixid.parallel import total
@@ -64,6 +65,22 @@ class LinearModel:
         move = self.covariance @ total(self.comm, self.rows @ change)
         left = change - move @ self.rows
         return move, total(self.comm, left @ (left + 2 * self.residuals))
+
+    def with_offsets(self, labels: NDArray) -> tuple[NDArray, NDArray, float]:
+        """If each group of readings had an unknown offset: the move, covariance and its freedom."""
+        offsets, weights = Offsets(self.comm, [labels]), self.roots**2
+        rows = np.vstack([self.rows, self.residuals])
+        roots = np.where(weights > 0, self.roots, 1)
+        taken = np.array([self.roots * offsets(row / roots, weights) for row in rows])
+        whole, lost = total(self.comm, [rows @ rows.T, taken @ taken.T])
+        # The precision falls by what the offsets take, but by no more than rounding allows.
+        unit = np.linalg.solve(
+            np.eye(len(self.rows)) - (1 - 1e-9) * self.covariance @ lost[:-1, :-1], self.covariance
+        )
+        move = -unit @ lost[:-1, -1]
+        dof = max(self.misfit.count - offsets.count(weights) - len(move), 1)
+        squares = whole[-1, -1] - lost[-1, -1] + move @ lost[:-1, -1]
+        return move, max(squares / dof, self.misfit.least_variance) * unit, dof
 
 
 def jacobian_rows(objective: Objective, directions: list[NDArray]) -> NDArray:

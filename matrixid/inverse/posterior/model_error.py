@@ -21,6 +21,8 @@ _MOST_SENSORS, _BLOCKS = 64, 25
 _LEVEL = 0.005
 #: A cluster that alone determines an unknown has the leverage 1, and is not left out in full.
 _MOST_LEVERAGE = 0.9
+#: Above this leverage, the other series cannot check a series.
+_INDISPENSABLE = 0.8
 #: The most entries of the clusters' normal matrices.
 _MOST_ENTRIES = 20_000_000
 
@@ -36,8 +38,17 @@ def jackknives(linear: LinearModel) -> list[tuple[NDArray, float]]:
         clusterings, bins = [series, span], [series, series * _SPANS + span]
     if not any([_lacks_fit(linear, each) for each in bins]):  # noqa: C419 (each is collective)
         return []
-    found = [_jackknife(linear, each) for each in clusterings]
-    return [each for each in found if each is not None]
+    found = []
+    for labels in clusterings:
+        clusters, size = np.flatnonzero(_sums(linear, labels, used)), len(linear.rows)
+        if len(clusters) > 1 and len(clusters) * size**2 <= _MOST_ENTRIES:
+            covariance, leverage = _jackknife(linear, labels, clusters)
+            found.append((covariance, len(clusters) - 1))
+            if labels is series and leverage > _INDISPENSABLE:
+                # An offset of such a series goes into the fit, and not into the residuals.
+                move, covariance, dof = linear.with_offsets(labels)
+                found.append((covariance + np.outer(move, move), dof))
+    return found
 
 
 def _places(observations: Observations, used: NDArray) -> NDArray:
@@ -80,10 +91,8 @@ def _lacks_fit(linear: LinearModel, bins: NDArray) -> bool:
     )
 
 
-def _jackknife(linear: LinearModel, labels: NDArray) -> tuple[NDArray, float] | None:
-    clusters, size = np.flatnonzero(_sums(linear, labels, linear.roots > 0)), len(linear.rows)
-    if len(clusters) < 2 or len(clusters) * size**2 > _MOST_ENTRIES:
-        return None
+def _jackknife(linear: LinearModel, labels: NDArray, clusters: NDArray) -> tuple[NDArray, float]:
+    """The covariance, and the largest leverage of a cluster."""
     values, vectors = np.linalg.eigh(linear.covariance)
     root = vectors * np.sqrt(values.clip(0))
     rows = np.vstack([root.T @ linear.rows, linear.residuals])
@@ -93,4 +102,4 @@ def _jackknife(linear: LinearModel, labels: NDArray) -> tuple[NDArray, float] | 
         1 - leverages.clip(0, _MOST_LEVERAGE)
     )
     moves = np.einsum("cab,cb->ca", axes, along) @ root.T
-    return (1 - 1 / len(clusters)) * moves.T @ moves, len(clusters) - 1
+    return (1 - 1 / len(clusters)) * moves.T @ moves, leverages.max()
