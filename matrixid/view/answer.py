@@ -1,15 +1,22 @@
 """The result in plain words."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from matrixid.view.body import Body
 from matrixid.view.panels import POORLY_DETERMINED
-from matrixid.view.text import coordinate, count, interval, number, percent
+from matrixid.view.text import along, count, interval, number, percent, place
 
 Summary = Mapping[str, Any]
+_REMEDIES = {
+    "noise": "Noise is the largest. More readings, better sensors or a stronger drive shrink it.",
+    "mesh": "The mesh’s error is the largest. Refine the mesh, above all near sources and sensors.",
+    "model": "The model’s error is the largest: the residuals follow a pattern, so more readings "
+    "from the same sensors will not help. Add sensors or experiments, or model what is missing, "
+    "such as a boundary, a loss, an offset or a Q that varies.",
+}
 
 
 def tensor(body: Body) -> list[str]:
@@ -29,7 +36,7 @@ def trust(body: Body) -> list[str]:
         share = body.shares @ (body.determined < POORLY_DETERMINED)
         if share >= 0.005:
             sentences.append(
-                f"In {share:.0%} of the body the readings say little about the local detail of "
+                f"In {share:.0%} of {body.part} the readings say little about the local detail of "
                 "Q, and the pictures fade there."
             )
     return sentences
@@ -85,34 +92,47 @@ def fit(summary: Summary) -> list[str]:
     return sentences
 
 
+def remedy(zone: Summary) -> str:
+    """What would shrink the largest part of a zone's error."""
+    errors = {cause: size for cause, size in zone.get("errors", {}).items() if size}
+    return _REMEDIES[max(errors, key=errors.__getitem__)] if errors else ""
+
+
 def _one_tensor(zone: Summary, isotropic: bool) -> list[str]:
     within = zone["intervals"].get("mean")
     mean = number(zone["mean"]) + (f" (95% interval: {interval(within)})" if within else "")
     if isotropic:
         return [f"Q is {mean}."]
-    return [f"Q has a geometric mean of {mean}.", f"Its {_principal(zone)}", zone["statement"]]
+    return [f"Q’s {_principal(zone)}", f"Their geometric mean is {mean}.", zone["statement"]]
 
 
 def _principal(zone: Summary) -> str:
     *larger, least = map(number, zone["principal"])
+    if len(larger) == 2 and larger[0] == larger[1] != least:  # No one direction is the largest.
+        across = np.linalg.eigh(zone["Q"])[1][:, 0].tolist()
+        return f"principal values are {least} {along(across)} and {larger[0]} across it."
     return (
         f"principal values are {', '.join(larger)} and {least}, "
-        f"with the largest {_along(zone['direction'])}."
+        f"with the largest {along(zone['direction'])}."
     )
 
 
 def _field(body: Body) -> list[str]:
     low, typical, high = body.quantiles(body.mean, [0.05, 0.5, 0.95])
-    if np.ptp(body.mean) <= 1e-3 * typical:
+    inside = np.flatnonzero(body.shares)
+    if np.ptp(body.mean[inside]) <= 1e-3 * typical:
         subject = "Q" if body.isotropic else "The mean of Q"
-        sentences = [f"{subject} is about {number(typical)} throughout the body."]
+        sentences = [f"{subject} is about {number(typical)} throughout {body.part}."]
     else:
-        least, most = body.mean.argmin(), body.mean.argmax()
+        ends = inside[[body.mean[inside].argmin(), body.mean[inside].argmax()]]
+        least, most = (
+            f"{number(body.mean[k])}, near {place(body.centres[k, : body.dim], body.lengths)}"
+            for k in ends
+        )
         sentences = [
             f"Q is typically {number(typical)}, and between {number(low)} and {number(high)} "
-            "in 90% of the body.",
-            f"It is lowest, {number(body.mean[least])}, near {_place(body, least)} and highest, "
-            f"{number(body.mean[most])}, near {_place(body, most)}.",
+            f"in 90% of {body.part}.",
+            f"It is lowest, {least}, and highest, {most}.",
         ]
     if body.isotropic:
         return [*sentences, "It was taken to be the same in all directions."]
@@ -132,23 +152,9 @@ def _anisotropy(body: Body) -> str:
     values, vectors = np.linalg.eigh((direction.T * weights) @ direction / weights.sum())
     course = "turns from place to place"
     if values[-1] > 0.85:
-        course = f"lies mostly {_along(vectors[:, -1].tolist())}"
-    extreme = f", and over {number(high, 2)} times in 5% of the body" * bool(high > 1.2 * typical)
+        course = f"lies mostly {along(vectors[:, -1].tolist())}"
+    extreme = f", and over {number(high, 2)} times in 5% of it" * bool(high > 1.2 * typical)
     return (
         f"Flow is typically {number(typical, 2)} times easier in the best direction than in the "
         f"worst{extreme}. That direction {course}."
     )
-
-
-def _along(direction: Sequence[float]) -> str:
-    x, y, *z = np.array(direction) * (-1 if direction[0] < 0 else 1)
-    if z and abs(z[0]) > 0.005:
-        return f"along ({', '.join(number(round(each, 2)) for each in (x, y, z[0]))})"
-    angle = round(np.degrees(np.arctan2(y, x)))
-    if abs(angle) in (0, 90):
-        return f"along {'y' if angle else 'x'}"
-    return f"{abs(angle)}° {'anticlockwise' if angle > 0 else 'clockwise'} from x"
-
-
-def _place(body: Body, cell: np.intp) -> str:
-    return f"({', '.join(map(coordinate, body.centres[cell], body.lengths))})"

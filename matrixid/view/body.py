@@ -9,17 +9,29 @@ from numpy.typing import NDArray
 from matrixid.errors import InputError
 from matrixid.files.results.stored import Stored
 from matrixid.view import surfaces
+from matrixid.view.panels import POORLY_DETERMINED
+from matrixid.view.records import Record, records
+from matrixid.view.scales import SAME
 from matrixid.view.surfaces import Surface
 
 _MOST_MARKS = 1500
 
 
 class Body:
-    """`truth` is a number, a matrix, a number or matrix for each cell, or f(x) as in `Tensor`."""
+    """`truth` is a number, a matrix, a number or matrix for each cell, or f(x) as in `Tensor`.
+
+    Attributes:
+        box: Two corners around the part that is drawn and judged. If `framed`, that is the
+            surveyed part, and otherwise the whole.
+    """
 
     def __init__(self, stored: Stored, truth: Any = None) -> None:
         self.stored, self.dim, self.Q = stored, stored.dim, stored.Q
         self.data, self.summary = stored.cell_data, stored.summary
+        self.points, self.cells = stored.points[:, : self.dim], stored.cells
+        self.framed = bool(self.summary.get("surveyed"))
+        self.box = surfaces.bounds(np.array(self.summary.get("surveyed") or self.points))
+        self.lengths = np.ptp(self.box, axis=0)
         self.determined = self.data.get("determined")
         self.truth = None if truth is None else self._per_cell(truth)
 
@@ -27,31 +39,39 @@ class Body:
     def isotropic(self) -> bool:
         return self.summary["settings"]["coefficient"]["kind"] == "isotropic"
 
-    @property
+    @cached_property
     def uniform(self) -> bool:
-        return self.summary["settings"]["coefficient"]["per"] == "domain"
+        """Whether one tensor says it all. With an axis that turns, even the domain's varies."""
+        single = self.summary["settings"]["coefficient"]["per"] == "domain"
+        varies = np.ptp(self.Q, axis=0).max() > SAME * abs(self.Q).max()
+        return single and bool(self.summary["zones"]) and not varies
+
+    @property
+    def part(self) -> str:
+        return "the surveyed part" if self.framed else "the body"
 
     @cached_property
     def surface(self) -> Surface:
-        return surfaces.whole(self.stored.points, self.stored.cells)
+        return surfaces.whole(self.points, self.cells, self.box)
 
     @cached_property
     def slices(self) -> list[tuple[int, float, Surface]]:
-        return surfaces.slices(self.stored.points, self.stored.cells)
+        return surfaces.slices(self.points, self.cells, self.box)
+
+    @cached_property
+    def boundary(self) -> tuple[NDArray, NDArray, NDArray]:
+        return surfaces.boundary(self.cells)
 
     @cached_property
     def centres(self) -> NDArray:
         return surfaces.centres(self.stored.points, self.stored.cells)
 
     @cached_property
-    def lengths(self) -> NDArray:
-        return np.ptp(self.stored.points, axis=0)[: self.dim]
-
-    @cached_property
     def shares(self) -> NDArray:
-        """Each cell's share of the volume."""
-        corners = self.stored.points[:, : self.dim][self.stored.cells]
+        """Each cell's share of the volume in the box."""
+        corners, middles = self.points[self.cells], self.centres[:, : self.dim]
         volumes = abs(np.linalg.det((corners[:, 1:] - corners[:, :1]) / self.lengths))
+        volumes *= ((self.box[0] <= middles) & (middles <= self.box[1])).all(axis=1)
         return volumes / volumes.sum()
 
     @cached_property
@@ -61,17 +81,16 @@ class Body:
         return np.prod(np.power(values, 1 / self.dim), axis=0)
 
     @cached_property
+    def records(self) -> list[Record]:
+        return records(self.stored)
+
+    @cached_property
     def marks(self) -> dict[str, NDArray]:
-        """Where the wells and the point sensors are. Full fields are not marked."""
-        fit, letters = self.stored.fit, "xyz"[: self.dim]
-        names = [each["name"] for each in self.summary["experiments"] if each["kind"] == "sensors"]
-        rows = np.isin(fit["experiment"], names) & np.isfinite(fit["u"])
-        ends = [end for end in ("", "_ref") if f"x{end}" in fit]
+        """Where the wells and the point sensors are. Full fields and films are not marked."""
+        ends = [at for each in self.records if each.kind == "sensors" for at in each.ends]
         places: dict[str, Any] = {
             "wells": [well["at"][: self.dim] for well in self.summary["wells"]],
-            "sensors": np.concatenate(
-                [np.column_stack([fit[axis + end][rows] for axis in letters]) for end in ends]
-            ),
+            "sensors": np.concatenate(ends) if ends else [],
         }
         marks = {kind: _distinct(np.reshape(at, (-1, self.dim))) for kind, at in places.items()}
         return {kind: points for kind, points in marks.items() if len(points)}
@@ -85,6 +104,18 @@ class Body:
             self.shares @ (each**2).sum((1, 2)) for each in (self.Q - self.truth, self.truth)
         ]
         return float(np.sqrt(squares[0] / squares[1]))
+
+    def key(self, *, faded: bool = True) -> str:
+        """What a caption must explain of the cuts, the marks and the fading."""
+        least = 1 if self.determined is None else self.determined[self.surface.cells].min()
+        sentences = {
+            f"Three cuts through {self.part} are shown.": self.dim == 3,
+            "Triangles are wells or electrodes.": "wells" in self.marks,
+            "Dots are sensors.": "sensors" in self.marks,
+            "Faded regions are poorly determined by the readings.": faded
+            and least < POORLY_DETERMINED + 0.08,
+        }
+        return " ".join(sentence for sentence, applies in sentences.items() if applies)
 
     def quantiles(self, values: NDArray, levels: list[float]) -> NDArray:
         """Of a cell array, by volume."""

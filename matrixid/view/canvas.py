@@ -5,18 +5,25 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from io import BytesIO
+from typing import Any
 
 import numpy as np
 from matplotlib import style
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from PIL import Image
+from matplotlib.transforms import Bbox
+from PIL import Image, ImageOps
 
 from matrixid.view.text import printable
 
 DPI = 140
 WIDTH = 3.9  # of a tile, in inches
 INK, GREY, BLUE, ORANGE = "#1d2733", "#66717e", "#2166ac", "#d6600d"
+#: Told apart with any common colour blindness.
+COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#56b4e9", "#e6ab02", "#6a3d9a", INK)
+#: Ink within this many pixels of a figure's edge may be a label that goes on beyond it.
+_RIM = 4
 _STYLE = {
     "text.parse_math": False,  # a user's name may hold dollar signs
     "font.size": 9.5,
@@ -44,10 +51,26 @@ def figure(height: float, title: str = "", width: float = WIDTH) -> Iterator[Fig
         yield made
 
 
-def pixels(made: Figure) -> Image.Image:
+def pixels(made: Any) -> Image.Image:
+    """The figure at its own size. Where a label would be clipped, all of it shrinks to fit."""
     canvas = FigureCanvasAgg(made)
     canvas.draw()
-    return Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3])
+    drawn = np.asarray(canvas.buffer_rgba())[..., :3]
+    if (
+        min(drawn[:_RIM].min(), drawn[-_RIM:].min(), drawn[:, :_RIM].min(), drawn[:, -_RIM:].min())
+        == 255
+    ):
+        return Image.fromarray(drawn)
+    size, buffer = canvas.get_width_height(), BytesIO()
+    needed = Bbox.union([made.bbox_inches, made.get_tightbbox().padded(0.06)])
+    made.savefig(buffer, format="tiff", dpi=DPI, bbox_inches=needed)
+    return ImageOps.pad(Image.open(buffer).convert("RGB"), size, Image.Resampling.LANCZOS, "white")
+
+
+def add_axes(made: Figure, *inches: float, **options: Any) -> Axes:
+    """Axes by their left, bottom, width and height."""
+    left, bottom, width, height = np.divide(inches, [*made.get_size_inches()] * 2)
+    return made.add_axes((left, bottom, width, height), **options)
 
 
 def sheet(rows: Sequence[Sequence[Image.Image]], caption: str = "") -> Image.Image:

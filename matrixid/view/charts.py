@@ -6,18 +6,19 @@ from contextlib import contextmanager
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from numpy.typing import NDArray
-from PIL import Image
 
 from matrixid.files.results.stored import Stored
-from matrixid.view import canvas, scales
+from matrixid.view import canvas
+from matrixid.view.body import Body
 from matrixid.view.canvas import BLUE, GREY, INK, ORANGE
+from matrixid.view.panels import Chart
 from matrixid.view.text import number, printable
 
 _MOST_DOTS = 6000
-#: Charts by their titles.
-Charts = dict[str, Image.Image]
+Charts = list[Chart]
 
 
 def fit(stored: Stored) -> Charts:
@@ -26,15 +27,13 @@ def fit(stored: Stored) -> Charts:
     if not len(rows):
         return charts
     u, model, residual = (table[name][rows] for name in ("u", "model", "residual"))
-    dots, outlier = _dots(residual), table["outlier"][rows]
+    shown, outlier = dots(residual), table["outlier"][rows]
     with _chart(charts, "Readings against the model", "model", "reading") as axes:
         axes.axline((model[0], model[0]), slope=1, color=GREY, lw=0.7)
-        _scatter(axes, model[dots], u[dots], outlier[dots])
+        _scatter(axes, model[shown], u[shown], outlier[shown])
     with _chart(charts, "Residuals", "model", "reading − model") as axes:
         axes.axhline(0, color=GREY, lw=0.7)
-        _scatter(axes, model[dots], residual[dots], outlier[dots])
-    with _chart(charts, "Residuals by place", "x", "y") as axes:
-        _map(axes, table["x"][rows[dots]], table["y"][rows[dots]], residual[dots])
+        _scatter(axes, model[shown], residual[shown], outlier[shown])
     sigma = table["sigma"][rows]
     noisy = bool((sigma > 0).all())
     label = "residual / noise" if noisy else "reading − model"
@@ -51,7 +50,7 @@ def fit(stored: Stored) -> Charts:
     if "predicted" in table and np.isfinite(predicted := table["predicted"][rows]).any():
         with _chart(charts, "Readings that were left out", "prediction", "reading") as axes:
             axes.axline((u[0], u[0]), slope=1, color=GREY, lw=0.7)
-            _scatter(axes, predicted[dots], u[dots], outlier[dots])
+            _scatter(axes, predicted[shown], u[shown], outlier[shown])
     return charts
 
 
@@ -61,17 +60,17 @@ def convergence(stored: Stored) -> Charts:
     curves = {
         "Objective and misfit": ["objective", "misfit"],
         "Stopping measure": ["residual"],
-        "Weight at each step": ["weight"],
+        "Regularisation weight": ["weight"],
     }
     for title, names in curves.items():
-        drawn = [name for name in names if len(steps) > 1 and (history[name] > 0).any()]
+        drawn = [name for name in names if len(steps) > 2 and (history[name] > 0).any()]
         if not drawn or (names == ["weight"] and np.ptp(history["weight"]) == 0):
             continue
         with _chart(charts, title, "step", "") as axes:
             for name, colour in zip(drawn, (BLUE, ORANGE), strict=False):
                 values = np.where(history[name] > 0, history[name], np.nan)
                 axes.plot(steps, values, ".-" if len(steps) < 60 else "-", color=colour, label=name)
-            _logarithmic(axes, "y")
+            logarithmic(axes, "y")
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
             if len(drawn) > 1:
                 axes.legend()
@@ -101,23 +100,40 @@ def weight(stored: Stored) -> Charts:
             if chosen:
                 axes.axvline(chosen, color=ORANGE, lw=1, label="chosen")
                 axes.legend()
-            _logarithmic(axes, "x")
-            _logarithmic(axes, "y")
+            logarithmic(axes, "x")
+            logarithmic(axes, "y")
     return charts
+
+
+def tidy(axes: Axes, bins: tuple[int, int] = (4, 5)) -> None:
+    """Few ticks, with whole numbers on them: a common factor or offset is easily overlooked."""
+    axes.spines[["top", "right"]].set_visible(False)
+    for axis, count in zip((axes.xaxis, axes.yaxis), bins, strict=True):
+        axis.set_major_locator(MaxNLocator(count, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(lambda value, _: number(value, 8))
+
+
+def outline(axes: Axes, body: Body) -> None:
+    if body.dim == 2:
+        edges = LineCollection(list(body.points[body.boundary[0]]), colors=GREY, lw=0.8)
+        axes.add_collection(edges, autolim=False)
+
+
+def selection(shown: list, experiments: list) -> str:
+    sentence = f"These are the {len(shown)} worst fitted of {len(experiments)} experiments."
+    return sentence if len(shown) < len(experiments) else ""
 
 
 @contextmanager
 def _chart(charts: Charts, title: str, across: str, up: str) -> Iterator[Axes]:
     with canvas.figure(3.2, title) as figure:
         axes = figure.add_axes((0.21, 0.2, 0.72, 0.67), xlabel=across, ylabel=up)
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.locator_params(nbins=5)
-        axes.ticklabel_format(scilimits=(-3, 4))
+        tidy(axes)
         yield axes
-        charts[title] = canvas.pixels(figure)
+        charts.append(Chart(title, canvas.pixels(figure)))
 
 
-def _dots(residual: NDArray) -> NDArray:
+def dots(residual: NDArray) -> NDArray:
     """As many rows as can be told apart, with the worst among them."""
     if len(residual) <= _MOST_DOTS:
         return np.arange(len(residual))
@@ -133,18 +149,6 @@ def _scatter(axes: Axes, x: NDArray, y: NDArray, outlier: NDArray) -> None:
         axes.legend(loc="upper left")
 
 
-def _map(axes: Axes, x: NDArray, y: NDArray, residual: NDArray) -> None:
-    """Seen from above, with the largest residual at each place on top."""
-    order, scale = abs(residual).argsort(), scales.diverging(residual)
-    size = np.clip(12_000 / len(np.unique(x + 1j * y)), 5, 45)
-    look = {"norm": scale.norm, "cmap": scale.colours, "edgecolors": GREY, "lw": 0.3 * (size > 20)}
-    drawn = axes.scatter(x[order], y[order], size, residual[order], **look)  # type: ignore[arg-type]
-    axes.set_position((0.21, 0.2, 0.56, 0.67))
-    axes.locator_params(nbins=3)
-    bar = axes.figure.colorbar(drawn, axes.inset_axes((1.04, 0, 0.04, 1)), ticks=MaxNLocator(4))
-    bar.ax.yaxis.set_major_formatter(lambda value, _: number(value, 2))
-
-
 def _histogram(axes: Axes, values: NDArray, noisy: bool) -> None:
     reach = max(float(np.quantile(abs(values), 0.995)), 4.0 * noisy) or 1.0
     edges = np.linspace(-reach, reach, int(np.clip(2 * len(values) ** 0.4, 9, 51)) // 2 * 2)
@@ -156,12 +160,14 @@ def _histogram(axes: Axes, values: NDArray, noisy: bool) -> None:
         axes.legend(loc="upper left", handlelength=1, borderaxespad=0)
 
 
-def _logarithmic(axes: Axes, letter: str) -> None:
-    """Over less than a decade, a logarithmic axis would have no ticks: that stays linear."""
+def logarithmic(axes: Axes, letter: str, *, always: bool = False) -> None:
+    """Less than a decade would have too few ticks: that stays linear, or `always` is widened."""
     axis: Axis = getattr(axes, f"{letter}axis")
     low, high = axis.get_data_interval()
-    if high > 12 * low:
+    if high > 12 * low or (always and high > 0):
         axes.set(**{f"{letter}scale": "log"})
-        axis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]
+        if high < 10 * low:
+            axes.set(**{f"{letter}lim": np.sqrt(low * high * np.array([0.09, 11]))})
+        axis.set_major_locator(LogLocator(subs=(1, 3) if high < 100 * low else (1,), numticks=6))
         axis.set_major_formatter(lambda value, _: number(value))
-        axis.set_minor_formatter(NullFormatter())
+        axis.set_minor_locator(NullLocator())

@@ -36,7 +36,7 @@ def show(
         inline(image)
     else:
         if file is None:
-            file = unused(Path(pictures.PICTURES[picture][0]))
+            file = unused(Path(pictures.PICTURES[picture].file))
             notes.append(f"There is no display, so the picture is in {file}.")
         try:
             image.save(file)

@@ -40,7 +40,8 @@ def _environment() -> Environment:
         finalize=lambda value: text.printable(value) if _is_plain(value) else value,
     )
     environment.filters |= {
-        each.__name__: each for each in (text.number, text.percent, text.interval, text.count)
+        each.__name__: each
+        for each in (text.number, text.percent, text.interval, text.count, text.kind, answer.remedy)
     }
     return environment
 

@@ -22,13 +22,17 @@ _RIGHT = np.array([-np.sin(_AZIMUTH), np.cos(_AZIMUTH), 0])
 _TOWARD = np.append(np.cos(_ELEVATION) * np.cross(_RIGHT, [0, 0, 1])[:2], np.sin(_ELEVATION))
 #: The oblique camera's directions: right, up, and toward the viewer.
 OBLIQUE = np.array([_RIGHT, np.cross(_TOWARD, _RIGHT), _TOWARD])
+#: The same from below and behind, which sees the other three faces of a box.
+_UPWARD = OBLIQUE * [[-1], [1], [-1]]
 
 
-def camera(surface: Surface) -> tuple[NDArray, float]:
+def camera(panel: Panel) -> tuple[NDArray, float]:
     """The camera's directions, and half the side of the square that it sees."""
-    if surface.is_flat:
+    if panel.surface.is_flat:
         return np.eye(3), 0.5
-    return OBLIQUE, (abs(OBLIQUE[:2]) @ surface.sides).max() / 2
+    return _UPWARD if panel.from_below else OBLIQUE, (
+        abs(OBLIQUE[:2]) @ panel.surface.sides
+    ).max() / 2
 
 
 def paint(panel: Panel) -> NDArray:
@@ -89,7 +93,10 @@ def add_surface(to: Any, panel: Panel) -> None:
     to.add_mesh(mesh, scalars="colours", rgb=True, name="field", render=False, **light)
     if len(surface.axes) == 3:
         rim = mesh.clean(tolerance=1e-7).extract_feature_edges(
-            feature_edges=False, manifold_edges=False, non_manifold_edges=False, clear_data=True
+            feature_edges=panel.legend is not None,
+            manifold_edges=False,
+            non_manifold_edges=False,
+            clear_data=True,
         )
         to.add_mesh(rim, color="dimgrey", line_width=2, lighting=False, name="rim", render=False)
 
@@ -99,7 +106,7 @@ def in_space(surface: Surface, points: NDArray) -> NDArray:
 
 
 def _by_pyvista(panel: Panel) -> NDArray:
-    stage, ((_, up, toward), reach) = plotter(), camera(panel.surface)
+    stage, ((_, up, toward), reach) = plotter(), camera(panel)
     with opengl.quietly():
         add_surface(stage, panel)
         stage.camera_position = [4 * toward, (0, 0, 0), up]
@@ -112,7 +119,7 @@ def _by_pyvista(panel: Panel) -> NDArray:
 
 
 def _by_matplotlib(panel: Panel) -> NDArray:
-    surface, (directions, reach) = panel.surface, camera(panel.surface)
+    surface, (directions, reach) = panel.surface, camera(panel)
     corners = (in_space(surface, surface.points) @ directions.T)[surface.faces]
     colours = panel.colours() / 255
     if panel.per_point:

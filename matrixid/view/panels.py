@@ -1,9 +1,12 @@
 """What a picture shows, apart from how it is drawn."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from PIL import Image
 
 from matrixid.view import surfaces
 from matrixid.view.scales import Scale
@@ -22,6 +25,10 @@ class Panel:
         determined: For each cell, from 0 (faded) to 1.
         tensors: For each cell, a matrix to draw as an ellipse.
         marks: The positions of "wells" and of "sensors".
+        legend: Colours by what they mean, to show in place of the colour bar.
+        lines: Segments to draw on a flat surface, by their colour.
+        boxes: Two corners of each box to outline.
+        from_below: Whether the camera looks up at a solid.
     """
 
     title: str
@@ -33,6 +40,10 @@ class Panel:
     determined: NDArray | None = None
     tensors: NDArray | None = None
     marks: dict[str, NDArray] = field(default_factory=dict)
+    legend: dict[str, str] | None = None
+    lines: dict[str, NDArray] = field(default_factory=dict)
+    boxes: Sequence[NDArray] = ()
+    from_below: bool = False
 
     @property
     def shown(self) -> NDArray:
@@ -55,6 +66,20 @@ class Panel:
 
 
 @dataclass(frozen=True, eq=False)
+class Chart:
+    """A tile that is already drawn."""
+
+    title: str
+    image: Image.Image
+
+
+@dataclass(frozen=True, eq=False)
 class Picture:
-    rows: list[list[Panel]]
+    rows: Sequence[Sequence[Any]]  # of panels and charts
     caption: str = ""
+
+    @classmethod
+    def of(cls, tiles: Sequence[Panel | Chart], caption: str = "") -> "Picture":
+        """In rows of three, unless there are just four."""
+        width = 4 if len(tiles) == 4 else 3
+        return cls([tiles[k : k + width] for k in range(0, len(tiles), width)], caption)

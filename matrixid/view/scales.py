@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.colors import LogNorm, Normalize, SymLogNorm
+from matplotlib.colors import Colormap, LogNorm, Normalize, SymLogNorm
 from numpy.typing import NDArray
 
 #: Values that differ by more than this factor get a logarithmic scale.
@@ -16,7 +16,7 @@ SAME = 1e-9
 @dataclass(frozen=True)
 class Scale:
     norm: Normalize
-    colours: str
+    colours: str | Colormap
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -27,7 +27,7 @@ class Scale:
         return np.ma.filled(self.norm(np.clip(values, *self.limits)), np.nan)
 
     def rgb(self, values: NDArray) -> NDArray:
-        palette = colormaps[self.colours].with_extremes(bad="0.6")
+        palette = colormaps.get_cmap(self.colours).with_extremes(bad="0.6")
         return palette(self.shares(values), bytes=True)[:, :3]
 
     def ticks(self) -> list[float] | None:
@@ -53,7 +53,11 @@ def sequential(values: NDArray, colours: str = "viridis", *, trim: bool = True) 
         low, high = np.exp(_span(np.log(positive), trim))
         if high > HIGH_CONTRAST * low:
             return Scale(LogNorm(low, high), colours)
-    low, high = _span(values, trim)
+    return linear(values, colours, trim=trim)
+
+
+def linear(values: NDArray, colours: str, *, trim: bool = False) -> Scale:
+    low, high = _span(values[np.isfinite(values)], trim)
     if high - low <= SAME * abs(high):
         low, high = low - (abs(low) or 1) / 2, high + (abs(high) or 1) / 2
     return Scale(Normalize(low, high), colours)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,13 @@ _CROSSINGS = [
     (2, [(0, 2), (0, 3), (1, 3)]),
     (2, [(0, 2), (1, 3), (1, 2)]),
     (3, [(0, 3), (1, 3), (2, 3)]),
+]
+#: Likewise what lies below a plane of a triangle. An edge (k, k) is the corner k.
+_REMAINS = [
+    (1, [(0, 0), (0, 1), (0, 2)]),
+    (2, [(0, 0), (1, 1), (1, 2)]),
+    (2, [(0, 0), (1, 2), (0, 2)]),
+    (3, [(0, 0), (1, 1), (2, 2)]),
 ]
 
 
@@ -83,23 +91,47 @@ class Surface:
         return self.box[0] + (nodes[found] + 0.5) * spacing, self.cells[faces]
 
 
-def whole(points: NDArray, cells: NDArray) -> Surface:
-    """A flat mesh as it is, or a solid as three cuts that cross near its middle."""
+def whole(points: NDArray, cells: NDArray, box: NDArray | None = None) -> Surface:
+    """What a box holds of a flat mesh, or of a solid: three cuts that cross near its middle."""
+    points = points[:, : cells.shape[1] - 1]
+    box = bounds(points) if box is None else box
     if cells.shape[1] == 3:
-        return Surface(points[:, :2], cells, np.arange(len(cells)), _box(points[:, :2]), (0, 1))
-    middle = _middle(points, cells)
+        return within(Surface(points, cells, np.arange(len(cells)), box, (0, 1)))
+    middle = _middle(points, cells, box)
     triangles, sources = zip(*(_cut(points, cells, k, middle[k]) for k in range(3)), strict=True)
-    return _loose(np.concatenate(triangles), np.concatenate(sources), _box(points), (0, 1, 2))
+    return within(_loose(np.concatenate(triangles), np.concatenate(sources), box, (0, 1, 2)))
 
 
-def slices(points: NDArray, cells: NDArray) -> list[tuple[int, float, Surface]]:
+def slices(points: NDArray, cells: NDArray, box: NDArray) -> list[tuple[int, float, Surface]]:
     """Three cuts through a solid, laid flat, each with the axis across it and its place there."""
-    middle, found = _middle(points, cells), []
+    middle, found = _middle(points, cells, box), []
     for across, axes in ((2, (0, 1)), (1, (0, 2)), (0, (1, 2))):
         triangles, sources = _cut(points, cells, across, middle[across])
-        surface = _loose(triangles[..., axes], sources, _box(points)[:, axes], axes)
+        surface = within(_loose(triangles[..., axes], sources, box[:, axes], axes))
         found.append((across, middle[across], surface))
     return found
+
+
+def boundary(cells: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    """The facets that only one cell has: their vertices, that cell, and its corner opposite."""
+    # A sum of random keys names a facet whatever the order of its vertices.
+    keys = np.random.default_rng(0).integers(2**61, size=cells.max() + 1)[cells]
+    names = keys.sum(axis=1, keepdims=True) - keys
+    _, first, counts = np.unique(names, return_index=True, return_counts=True)
+    cell, corner = np.divmod(first[counts == 1], cells.shape[1])
+    others = (corner[:, None] + np.arange(1, cells.shape[1])) % cells.shape[1]
+    return cells[cell[:, None], others], cell, corner
+
+
+def interpolated(surface: Surface, points: NDArray, cells: NDArray, values: NDArray) -> NDArray:
+    """A field that is linear between the mesh's vertices, at the points of a surface in it."""
+    holders = np.zeros(len(surface.points), dtype=int)
+    holders[surface.faces] = surface.cells[:, None]
+    corners = points[:, surface.axes][cells[holders]]
+    spans, offsets = corners[:, 1:] - corners[:, :1], surface.points - corners[:, 0]
+    shares = np.linalg.solve(spans.mT, offsets[..., None])[..., 0]
+    at = values[cells[holders]]
+    return at[:, 0] + (shares * (at[:, 1:] - at[:, :1])).sum(axis=1)
 
 
 def raised(flat: Surface, heights: NDArray, *, per_point: bool) -> Surface:
@@ -116,28 +148,50 @@ def centres(points: NDArray, cells: NDArray) -> NDArray:
     return sum(points[corner] for corner in cells.T) / cells.shape[1]
 
 
-def _box(points: NDArray) -> NDArray:
+def bounds(points: NDArray) -> NDArray:
     return np.array([points.min(axis=0), points.max(axis=0)])
 
 
-def _middle(points: NDArray, cells: NDArray) -> NDArray:
+def _middle(points: NDArray, cells: NDArray, box: NDArray) -> NDArray:
     """The centre of the most central cell: a hollow body may have nothing at its own centre."""
-    candidates, box = centres(points, cells), _box(points)
+    candidates = centres(points, cells)
     offsets = (candidates - box.mean(axis=0)) / np.ptp(box, axis=0)
     return candidates[(offsets**2).sum(axis=1).argmin()]
 
 
+def within(surface: Surface) -> Surface:
+    """The same, trimmed to its box."""
+    points, faces, cells, box = surface.points, surface.faces, surface.cells, surface.box
+    if ((box[0] <= points) & (points <= box[1])).all():
+        return surface
+    for axis, (end, sign) in product(range(box.shape[1]), enumerate((-1, 1))):
+        # The margin keeps faces that lie in a side of the box.
+        heights = sign * (points[:, axis] - box[end, axis]) - 1e-9 * np.ptp(box[:, axis])
+        triangles, sources = _divide(points, faces, heights, _REMAINS)
+        points, cells = triangles.reshape(-1, box.shape[1]), cells[sources]
+        faces = np.arange(len(points)).reshape(-1, 3)
+    if surface.is_flat:  # Its raised graph needs shared corners.
+        points, places = np.unique(points, axis=0, return_inverse=True)
+        faces = places.reshape(-1, 3)
+    return Surface(points, faces, cells, box, surface.axes)
+
+
 def _cut(points: NDArray, cells: NDArray, axis: int, level: float) -> tuple[NDArray, NDArray]:
     """The triangles in which a plane meets tetrahedra, and the cell of each."""
-    height = points[:, axis] - level
+    return _divide(points, cells, points[:, axis] - level, _CROSSINGS)
+
+
+def _divide(
+    points: NDArray, cells: NDArray, height: NDArray, table: list
+) -> tuple[NDArray, NDArray]:
     below = (height < 0)[cells].sum(axis=1)
     triangles, sources = [], []
-    for count, edges in _CROSSINGS:
+    for count, edges in table:
         crossed = np.flatnonzero(below == count)
         corners = np.take_along_axis(cells[crossed], height[cells[crossed]].argsort(axis=1), 1)
         low, high = (corners[:, ends] for ends in np.transpose(edges))
-        share = (height[low] / (height[low] - height[high]))[..., None]
-        triangles.append(points[low] + share * (points[high] - points[low]))
+        share = height[low] / np.where(low == high, 1, height[low] - height[high])
+        triangles.append(points[low] + share[..., None] * (points[high] - points[low]))
         sources.append(crossed)
     return np.concatenate(triangles), np.concatenate(sources)
 

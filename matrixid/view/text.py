@@ -1,7 +1,12 @@
 """Numbers and users' names, as people read them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+_TERMS = {"value": "Dirichlet", "flux": "Neumann", "power": "Neumann", "transfer": "Robin"}
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -23,6 +28,26 @@ def coordinate(value: float, length: float) -> str:
     """A coordinate to a hundredth of the body's length, however far away the origin is."""
     decimals = 2 - math.floor(math.log10(length))
     return f"{round(value, decimals) + 0.0:.12g}".replace("-", "−")
+
+
+def place(point: Any, lengths: Any) -> str:
+    return f"({', '.join(map(coordinate, point, np.broadcast_to(lengths, len(point))))})"
+
+
+def along(direction: Sequence[float]) -> str:
+    vector = np.array(direction) * (-1 if direction[0] < 0 else 1)
+    if abs(vector).max() > math.cos(math.radians(0.5)):
+        return f"along {'xyz'[abs(vector).argmax()]}"
+    if len(vector) == 3 and abs(vector[2]) > 0.005:
+        return f"along ({', '.join(number(round(each, 2)) for each in vector)})"
+    angle = round(math.degrees(math.atan2(vector[1], vector[0])))
+    return f"{abs(angle)}° {'anticlockwise' if angle > 0 else 'clockwise'} from x"
+
+
+def kind(condition: Mapping[str, Any]) -> str:
+    """A boundary condition's keys, with the textbooks' name for each."""
+    keys = condition["kind"].split(" and ")
+    return " and ".join(f"{key} ({_TERMS[key]})" if key in _TERMS else key for key in keys)
 
 
 def interval(ends: Sequence[float | None] | None) -> str:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 from PIL import GifImagePlugin, Image
 
 from matrixid.files.results.grid import Grid, cell_values
@@ -102,6 +103,8 @@ class Watch:
 
 def _picture(grid: Grid, progress: Progress) -> Picture:
     step = progress.step
-    panels = pictures.entries(surfaces.whole(grid.points, grid.cells), grid.cell_data["Q"])
-    titled = [replace(panel, title=f"{panel.title}, step {step.iteration}") for panel in panels]
-    return Picture(pictures.in_threes(titled), f"Misfit {number(step.misfit)}.")
+    Q, box = grid.cell_data["Q"], progress.surveyed
+    surface = surfaces.whole(grid.points, grid.cells, None if box is None else np.array(box))
+    panels = pictures.entries(surface, Q, pictures.entry_names(progress.kind, Q.shape[-1]))
+    titled = [replace(p, title=f"{pictures.title(p)}, step {step.iteration}") for p in panels]
+    return Picture.of(titled, f"Misfit {number(step.misfit)}.")

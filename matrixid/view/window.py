@@ -5,16 +5,19 @@ from typing import Any
 import numpy as np
 import pyvista
 from matplotlib.colors import LogNorm, SymLogNorm
+from PIL import Image
 
 from matrixid.linalg import tensors
-from matrixid.view import opengl, painting
+from matrixid.view import opengl, painting, tiles
 from matrixid.view.panels import Panel, Picture
 
 
 class Window:
     def __init__(self, picture: Picture) -> None:
-        shape = len(picture.rows), max(map(len, picture.rows))
-        side = min(480, 1000 // shape[0])
+        # Charts and legends cannot be turned, so a picture with any is shown as one image.
+        fields = all(isinstance(p, Panel) and p.legend is None for row in picture.rows for p in row)
+        shape = (len(picture.rows), max(map(len, picture.rows))) if fields else (1, 1)
+        side = min(480, 1000 // shape[0]) if fields else 1000
         with opengl.quietly():
             self.plotter = pyvista.Plotter(
                 shape=shape,
@@ -25,11 +28,16 @@ class Window:
                 off_screen=False,
                 theme=pyvista.themes.DocumentTheme(),
             )
+        if not fields:
+            self.plotter.add_mesh(_flat(tiles.image(picture)), rgb=True, lighting=False)
+            self.plotter.enable_2d_style()
+            self.plotter.camera.tight(adjust_render_window=False)
+            return
         self._fill(picture)
         if not picture.rows[0][0].surface.is_flat:
             self.plotter.add_axes(viewport=(0, 0.1, 0.25, 0.35))
         self.plotter.link_views()
-        (_, up, toward), reach = painting.camera(picture.rows[0][0].surface)
+        (_, up, toward), reach = painting.camera(picture.rows[0][0])
         self.plotter.camera_position = [4 * toward, (0, 0, 0), up]
         self.plotter.enable_parallel_projection()
         self.plotter.camera.parallel_scale = 1.45 * reach
@@ -53,6 +61,12 @@ class Window:
                 self.plotter.subplot(i, j)
                 painting.add_surface(self.plotter, panel)
                 _annotate(self.plotter, panel)
+
+
+def _flat(image: Image.Image) -> pyvista.ImageData:
+    grid = pyvista.ImageData(dimensions=(*image.size, 1))
+    grid.point_data["colours"] = np.asarray(image)[::-1].reshape(-1, 3)
+    return grid
 
 
 def _annotate(plotter: Any, panel: Panel) -> None:

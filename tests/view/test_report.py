@@ -47,7 +47,7 @@ def report(tmp_path_factory):
 
 def test_the_report_is_one_file_that_leads_with_the_answer_and_the_warnings(report):
     page = report.read_text(encoding="utf-8")
-    pictures = {"coefficient", "surfaces", "directions", "uncertainty"}
+    pictures = {"coefficient", "surfaces", "directions", "uncertainty", "setup", "residuals"}
     assert {path.stem for path in report.parent.glob("*.png")} == pictures
     assert {link[:5] for link in re.findall(r' src="([^"]*)', page)} == {"data:"}
     assert {link[0] for link in re.findall(r' href="([^"]*)', page)} == {"#"}
@@ -118,7 +118,7 @@ def test_the_fit_is_judged_against_the_stated_noise():
 def test_thinning_many_readings_keeps_the_worst():
     residual = np.random.default_rng(0).normal(size=10**6)
     residual[123_456] = -50
-    dots = charts._dots(residual)
+    dots = charts.dots(residual)
     assert len(dots) < 10**4
     assert 123_456 in dots
 
