@@ -18,7 +18,6 @@ _TURN = np.linspace(0, 2 * np.pi, 181)
 _CIRCLE = np.array([np.cos(_TURN), np.sin(_TURN)])
 #: An interval that ends beyond this factor is drawn only so far, or nothing else could be seen.
 _WIDEST = 4.0
-_MOST_BARS = 18
 
 
 def one_tensor(body: Body) -> Picture:
@@ -52,10 +51,10 @@ def bars(body: Body) -> Chart:
     title = (
         f"{'Q' if body.isotropic else 'Principal values'}, with 95% interval{'s' * (len(rows) > 1)}"
     )
-    count = min(len(rows), _MOST_BARS)
+    count = len(rows)
     with canvas.figure(0.5 * count + 0.95, title) as figure:
         axes = canvas.add_axes(figure, 0.35, 0.45, 3.3, 0.5 * count, ylim=(count - 0.6, -0.6))
-        for k, (name, value, ends) in enumerate(rows[:count]):
+        for k, (name, value, ends) in enumerate(rows):
             axes.plot(ends or [], [k] * len(ends), color=BLUE, lw=2, marker="|", ms=8)
             axes.plot(value, k, "o", color=BLUE, ms=5)
             words = f"{name}: {number(value)}" + (f" ({interval(ends)})" if ends else "")

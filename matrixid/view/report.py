@@ -14,6 +14,9 @@ from matrixid.view.body import Body
 from matrixid.view.panels import Chart, Picture
 from matrixid.view.pictures import PICTURES, telling
 
+#: More zones than this are left to the table.
+_MOST_ZONES = 8
+
 
 def write_pictures_and_report(stored: Stored, folder: str | Path, truth: Any = None) -> list[str]:
     """Write `coefficient.png`, the other pictures and `report.html`. Returns notes for the user."""
@@ -24,7 +27,7 @@ def write_pictures_and_report(stored: Stored, folder: str | Path, truth: Any = N
             make.__name__: Picture([make(stored)])
             for make in (charts.fit, charts.convergence, charts.weight)
         }
-    if stored.summary["zones"] and not body.uniform:
+    if 0 < len(stored.summary["zones"]) <= _MOST_ZONES and not body.uniform:
         galleries["zones"] = Picture.of([ellipses.bars(body)])
     for name in telling(body):
         if picture := PICTURES[name].make(body):

@@ -14,7 +14,7 @@ from matrixid.view.scales import Scale
 from matrixid.view.surfaces import Surface
 from matrixid.view.text import number, printable
 
-_BARE, _SOURCE = "#e3e7ec", "#c2185b"
+_BARE, _SOURCE = "#e3e7ec", "#e5679b"
 _CONDITIONS = ("#92c5de", "#e8710a", "#009e73", "#6a3d9a", "#e6ab02", "#2166ac", "#8c510a")
 _SOURCE_SCALE = Scale(Normalize(0, 1), LinearSegmentedColormap.from_list("", [_BARE, _SOURCE]))
 
