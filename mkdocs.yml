@@ -19,6 +19,7 @@ nav:
       - pictures.md
       - Scripting in Python: python.md
       - clusters.md
+      - extending.md
       - CONTRIBUTING.md
   - Reference:
       - problem-file.md
