@@ -24,6 +24,8 @@ FEW_WELLS, MANY_WELLS = 4, 64
 #: By dimension: the growth far away, and the distances in survey sizes over which it sets in. In a
 #: plane every distance adds alike to the state, so the cells stay fine for longer than in space.
 FAR_GROWTH, FAR = {2: 0.3, 3: 0.7}, {2: (30, 1000), 3: (2, 20)}
+#: The sizes leave room for a ratio of 4, which halves them across the grain. One number needs none.
+SCALAR = 2.0
 #: Cells stop shrinking toward a well at this share of the distance to its nearest reading.
 CORE = 0.25
 #: By dimension: the default size goes this often into the survey's size.
@@ -69,7 +71,7 @@ def far_field(survey: Survey, half: bool, size: float | None, reach: float) -> S
         if len(wells):
             distances, nearest = tree.query(x, k=range(1, min(4, len(wells)) + 1))
             allowed = np.minimum(allowed, growth * np.maximum(distances, cores[nearest]).min(1))
-        return widths(corners) > allowed
+        return widths(corners) > allowed * (SCALAR if survey.scalar and not size else 1)
 
     edge = 2.0 ** np.ceil(np.log2(reach * scale))
     axes = [np.array([-edge, 0, edge])] * dim

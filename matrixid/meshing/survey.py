@@ -53,6 +53,8 @@ class Survey:
     inside: Sequence[Snapshots] = ()
     on_boundary: Sequence[tuple[Profile, Sequence[Snapshots]]] = ()
     transient: bool = False
+    #: Whether Q is one number, whose fit is corrected for the mesh's error.
+    scalar: bool = False
 
 
 def survey_of(

@@ -117,7 +117,8 @@ def _survey(
         conditions,
         parameters,
     )
-    return replace(survey, transient=transient)
+    wanted = [*map(document.table("coefficient").get, ("kind", "per")), "penalty" in document]
+    return replace(survey, transient=transient, scalar=wanted == ["isotropic", "domain", False])
 
 
 def _sides(mesh: Section, dim: int) -> dict[str, tuple[int, float]]:

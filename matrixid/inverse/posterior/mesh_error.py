@@ -23,9 +23,11 @@ _MOST_VERTICES = {2: 100_000, 3: 20_000}
 #: The readings confirm a correction that lowers the misfit by this many noise variances. They
 #: contradict one that raises it by as many, and by the second figure's share of the misfit.
 _SIGNIFICANT, _CONTRADICTED = 9.0, 0.5
-#: The share of its move that counts as a standard error, if they confirm it, and if not. With
-#: the second, a 95% interval holds the fit both with the correction and without it.
-_SHARE_CONFIRMED, _SHARE_OPEN = 0.2, 0.6
+#: What extrapolation leaves is of second order: a move of m leaves m / `_ASYMPTOTIC` of itself,
+_ASYMPTOTIC = 0.06
+#: but at least a tenth. It leaves at most a fifth if the readings confirm it, and else so much
+#: that a 95% interval holds the fit both with the correction and without it.
+_LEAST_SHARE, _SHARE_CONFIRMED, _SHARE_OPEN = 0.1, 0.2, 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +55,11 @@ def correct_for_mesh(driver: Driver) -> MeshError | None:
         return None
     defects = np.where(misfit.observations.joined("in_well"), 0, defects)
     move, rise = LinearModel(objective).refit(-defects)
+    sizes = misfit.comm.bcast(objective.unknowns.scale.sizes(objective.x))
+    size = (abs(move[: objective.unknowns.count]).reshape(len(sizes), -1).T / sizes).max()
     significant = _SIGNIFICANT * variance(objective, driver.freedom or objective.unknowns.count)
     if rise < significant + _CONTRADICTED * objective.misfit_value:
         misfit.data = replace(misfit.data, correction=-defects)
         driver.polish()
-    return MeshError(move * (_SHARE_CONFIRMED if rise < -significant else _SHARE_OPEN), refined)
+    most = _SHARE_CONFIRMED if rise < -significant else _SHARE_OPEN
+    return MeshError(move * np.clip(size / _ASYMPTOTIC, _LEAST_SHARE, most), refined)
