@@ -47,7 +47,7 @@ def test_all_three_rules_reach_the_certified_minimum(dim, monkeypatch):
     assert [eigenvalues.min(), eigenvalues.max()] == pytest.approx([1.1, 2.4])
     papers = solve(problem, method="relaxed-gradient")
     monkeypatch.setattr(dual, "suits", lambda _: False)
-    for result in (papers, solve(problem)):
+    for result in (papers, solve(problem, tolerance=1e-8)):
         assert error(result.Q, exact.Q) < 2e-3
         assert -1e-9 * exact.objective <= result.objective - exact.objective <= result.gap + 1e-12
         assert result.gap <= 1e-5 * result.objective
