@@ -76,7 +76,7 @@ install_from_conda_forge() {
     conda=$(find_conda) || { echo "Updating .venv needs micromamba, mamba or conda." >&2; exit 1; }
     echo "Installing DOLFINx from conda-forge with $conda: 0.4 GB to download, and a few minutes"
     if [ -d .venv/conda-meta ]; then action=install; else action=create; fi
-    # The locked builds suit neither other platforms nor old processors.
+    # The locked builds are for one platform, and may not suit an old system.
     { [ "$(uname -sm)" = "Linux x86_64" ] && conda_forge $action "$PWD/.venv" --file conda.lock; } ||
         from_recipe $action "$PWD/.venv"
     # As in any venv, the packages in the user's own folder must not shadow these.
