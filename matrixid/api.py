@@ -1,5 +1,6 @@
 """The Python interface. Under MPI, every rank must make each call."""
 
+import os
 import sys
 import warnings
 from collections.abc import Callable
@@ -25,6 +26,8 @@ from matrixid.inverse.diagnostics.review import review
 from matrixid.inverse.records import Progress, Review, Solution
 from matrixid.parallel import agreed
 from matrixid.problem import Problem, Tensor
+from matrixid.problem.checks import instance, refuse, truth, whole
+from matrixid.problem.settings import as_tensor
 
 __all__ = ["Result", "check", "identify", "load", "simulate"]
 
@@ -77,6 +80,7 @@ class Result(Solution):
 
 def check(problem: Problem) -> Review:
     """Say how the problem is understood, and what its data cannot tell. Solves nothing."""
+    instance("problem", problem, Problem)
     return review(problem)
 
 
@@ -99,6 +103,15 @@ def identify(
         validate: Also predict experiments or readings from fits that leave them out.
         uncertainty: Estimate how well the data determine Q.
     """
+    instance("problem", problem, Problem)
+    if callback is not None and not callable(callback):
+        refuse("callback", callback, "a function of the progress")
+    if not isinstance(checkpoint, str | os.PathLike | None):
+        refuse("checkpoint", checkpoint, "the path of a folder")
+    switches = {"resume": resume, "validate": validate, "uncertainty": uncertainty}
+    resume, validate, uncertainty = (
+        truth(k, False if v is None else v) for k, v in switches.items()
+    )
     run = partial(identification.identify, problem, validate=validate, uncertainty=uncertainty)
     if checkpoint is not None:
         with claimed(problem.mesh.comm, Path(checkpoint)), deferred() as request:
@@ -131,8 +144,14 @@ def simulate(
         noise: A standard deviation, or a share of the readings' rms such as "1%".
         refine: How many times to halve the mesh size for the solve.
     """
+    instance("problem", problem, Problem)
     if isinstance(coefficient, str | Path):
         coefficient = load_tensor(coefficient, problem.mesh)
+    coefficient = as_tensor("coefficient", coefficient)
+    seed, refine = (
+        whole("seed", seed, least=-(2**63)),
+        whole("refine", int(refine) if isinstance(refine, bool) else refine),
+    )
     return synthetic.simulate(problem, coefficient, noise=noise, seed=seed, refine=refine)
 
 

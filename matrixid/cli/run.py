@@ -62,6 +62,7 @@ def solve(
     """All that `run` does. A `truth` is only drawn beside the result."""
     from matrixid import api
     from matrixid.files import checkpoint
+    from matrixid.files.fingerprint import fingerprint
     from matrixid.files.folder import claimed
     from matrixid.files.interrupts import deferred
     from matrixid.files.results.account import account
@@ -71,6 +72,8 @@ def solve(
     say_notes(problem.notes)
     if resume:
         found = checkpoint.exists(comm, out)
+        if found and not checkpoint.has_mesh(problem.mesh, fingerprint(problem), out):
+            problem = api.load(problem_file, resolve=False)
         say(f"Resuming from {out}." if found else f"{out} has no checkpoint. Starting afresh.")
     words = ["mpirun", "-n", str(comm.size)] if comm.size > 1 else []
     words += ["matrixid", "run", str(problem_file), "--out", str(out)]

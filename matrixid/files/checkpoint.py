@@ -75,6 +75,16 @@ def read(mesh: Mesh, fingerprint: Mapping[str, str], folder: Path) -> Snapshot:
     return Snapshot(arrays["cells"], arrays["vertices"], scalars)
 
 
+def has_mesh(mesh: Mesh, fingerprint: Mapping[str, str], folder: Path) -> bool:
+    """Whether the folder's checkpoint was made on this mesh. Collective."""
+
+    def stored() -> str:
+        with _opened(folder / NAME) as archive:
+            return json.loads(archive.read("header.json"))["fingerprint"]["the mesh"]
+
+    return on_root(mesh.comm, stored) == fingerprint["the mesh"]
+
+
 def exists(comm: MPI.Comm, folder: Path) -> bool:
     """Whether the folder holds a checkpoint. Collective."""
     on_root(comm, lambda: recover(folder))

@@ -22,20 +22,28 @@ from matrixid.problem import Boundary, Experiment, Problem
 __all__ = ["load", "load_tensor"]
 
 
-def load(path: str | Path, comm: MPI.Comm = MPI.COMM_WORLD, *, need_data: bool = True) -> Problem:
+def load(
+    path: str | Path,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+    *,
+    need_data: bool = True,
+    resolve: bool = True,
+) -> Problem:
     """Read a problem file and the files that it names. Collective.
 
     Args:
         need_data: Whether every experiment must have readings. A simulation needs none.
+        resolve: Whether a shape's mesh follows narrow sources and patches. Checkpoints of
+            version 0.1 were made on meshes that did not.
     """
     try:
-        return _load(Path(path), comm, need_data)
+        return _load(Path(path), comm, need_data, resolve)
     except OSError as error:
         name = Path(error.filename or path).name
         raise InputError(f"Cannot read {name}: {error.strerror}. Check its permissions.") from None
 
 
-def _load(path: Path, comm: MPI.Comm, need_data: bool) -> Problem:
+def _load(path: Path, comm: MPI.Comm, need_data: bool, resolve: bool) -> Problem:
     inputs = Inputs(path.parent)
     document = on_root(comm, lambda: read_document(inputs.use(path), inputs.notes))
     parameters = read_parameters(document)
@@ -47,7 +55,7 @@ def _load(path: Path, comm: MPI.Comm, need_data: bool) -> Problem:
     with agreed(comm):
         entries = reader.read() if comm.rank == 0 else []
     del reader  # it holds on to the rows
-    domain = domain or body.build_shape(document, entries, parameters, comm)
+    domain = domain or body.build_shape(document, entries, parameters, comm, resolve)
 
     fields = Fields(document, parameters, domain, inputs)
     equation = fields.equation()

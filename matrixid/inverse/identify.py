@@ -36,7 +36,7 @@ def identify(
 ) -> Solution:
     """Find Q. After the fit, `pause` is called wherever the work may be stopped. Collective."""
     began, comm = perf_counter(), problem.mesh.comm
-    PETSc.garbage_cleanup()  # On several ranks, nothing else frees what earlier runs have left.
+    PETSc.garbage_cleanup(comm)  # On several ranks, nothing else frees what earlier runs left.
     simulation = prepare(problem)
     review = describe(simulation)
     take_boundary_values(simulation.observations)

@@ -10,6 +10,8 @@ import pytest
 from small_runs import identify
 from support import TESTS
 
+from matrixid import api
+from matrixid.cli.run import solve
 from matrixid.files import checkpoint, results
 from matrixid.files.results.stored import FORMAT
 
@@ -47,3 +49,16 @@ def test_a_stored_checkpoint_goes_on_to_the_stored_answer(example):
     found, stored = results.read(example / "resumed"), results.read(example / "result")
     # Loose, since a later version may choose the weight better.
     assert np.linalg.norm(found.Q - stored.Q) < 0.1 * np.linalg.norm(stored.Q)
+
+
+def test_a_checkpoint_on_a_mesh_that_ignored_a_narrow_source_resumes(tmp_path):
+    (tmp_path / "readings.csv").write_text("x,y,u\n0.2,0.5,0.06\n0.7,0.7,0.05\n0.5,0.3,0.08\n")
+    (path := tmp_path / "problem.toml").write_text(
+        '[mesh]\nbox = [[0, 0], [1, 1]]\nsize = 0.2\n[coefficient]\nper = "domain"\n'
+        '[data]\nfile = "readings.csv"\n[[boundary]]\nvalue = 0\n'
+        '[[experiment]]\nsource = "400 * exp(-((x - 0.5)^2 + (y - 0.55)^2) / 8e-4)"\n'
+    )
+    earlier = api.identify(api.load(path, resolve=False), checkpoint=tmp_path / "out")
+    assert api.check(api.load(path)).cells > earlier.review.cells
+    resumed = solve(path, tmp_path / "out", resume=True, report=False)
+    assert resumed.review.cells == earlier.review.cells

@@ -155,3 +155,27 @@ def test_a_submesh_is_fitted_checkpointed_and_saved(tmp_path):
     result.save(tmp_path, report=False)
     resumed = matrixid.identify(problem, checkpoint=tmp_path, resume=True)
     assert cell_values(resumed.Q)[:, 0, 0] == pytest.approx(2, rel=1e-3)
+
+
+def test_overlapping_zones_are_warned_of():
+    zones = [Group("all", 2, np.arange(50)), Group("part", 2, np.arange(10))]
+    problem = posed(
+        HEATED, COLD, zones=zones, coefficient=Coefficient(kind="isotropic", per="zone")
+    )
+    assert warned(matrixid.check(problem), "10 cells are in several zones")
+
+
+@pytest.mark.parametrize(
+    ("function", "arguments"),
+    [
+        (matrixid.identify, {"validate": "no"}),
+        (matrixid.identify, {"callback": 3}),
+        (matrixid.identify, {"checkpoint": True}),
+        (matrixid.simulate, {"coefficient": None}),
+        (matrixid.simulate, {"coefficient": 1, "refine": 0.5}),
+        (matrixid.simulate, {"coefficient": 1, "seed": "a"}),
+    ],
+)
+def test_an_argument_of_the_wrong_type_is_named(function, arguments):
+    with pytest.raises(InputError, match=f"^{[*arguments][-1]} is"):
+        function(posed(HEATED, COLD), **arguments)

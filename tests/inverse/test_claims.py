@@ -1,13 +1,16 @@
 """A result claims no more than was computed."""
 
+import gc
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import special, stats
+from support import run_python
 from synthetic import box, driven, measured, warned
 
 import matrixid
+from benchmarks.measurements.identification import peak_memory
 from matrixid import (
     Boundary,
     Coefficient,
@@ -114,3 +117,18 @@ def test_validation_can_be_stopped_after_any_step():
 
     with pytest.raises(Interrupted):
         identify(measured(box(2, 4), driven(2), 2.0, 1e-3), validate=True, pause=pause)
+
+
+def test_repeated_runs_on_two_ranks_free_their_petsc_objects():
+    done = run_python("-m", "mpi4py", __file__, ranks=2)
+    assert done.returncode == 0, done.stderr
+
+
+if __name__ == "__main__":
+    settings = {"penalty": Penalty(weight=1.0), "solver": Solver(max_iterations=1)}
+    problem, sizes = measured(box(2, 64), driven(2)[-1:], 2.0, **settings), []
+    for _ in range(10):
+        matrixid.identify(problem, uncertainty=False)
+        gc.collect()
+        sizes.append(peak_memory())
+    assert min(sizes[-2:]) - max(sizes[1:3]) < 4e6, sizes

@@ -159,6 +159,13 @@ def test_the_meshs_error_is_taken_out_unless_the_weight_is_given():
     assert holds(corrected.parameters["h"].interval, 2.0)
 
 
+def test_a_start_that_ends_in_a_local_minimum_is_repeated():
+    problem = measured(plate(cells=6, coefficient=ISOTROPIC), 2.0, 1e-3, C=4.0, h=0.5)
+    parameters = {"C": Parameter(0.04), "h": Parameter(5e3)}
+    result = matrixid.identify(replace(problem, parameters=parameters))
+    assert result.parameters["h"].value == pytest.approx(0.5, rel=0.02)
+
+
 def sloping(x):
     return np.exp(x[0] - x[1])
 

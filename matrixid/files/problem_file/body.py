@@ -71,11 +71,13 @@ def build_shape(
     entries: Sequence[Entry],
     parameters: Mapping[str, Parameter | float],
     comm: MPI.Comm,
+    resolve: bool,
 ) -> Domain:
     """The shape, graded to the survey of rank 0's entries. Collective."""
     mesh = document.table("mesh")
     dim, size, cells = shape_dimension(mesh), mesh.get("size"), mesh.get("cells")
     survey = _survey(document, entries, parameters) if cells is None else Survey()
+    survey = survey if resolve else replace(survey, inside=(), on_boundary=())
     with mesh.blame():
         if "unbounded" in mesh:
             options = {key: mesh[key] for key in ("size", "reach") if key in mesh}

@@ -1,6 +1,7 @@
 """Warnings on the experiments' design, each with what would help. All calls are collective."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from mpi4py import MPI
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from matrixid.errors import Caution
 from matrixid.fem.conformity import conformity_warnings
+from matrixid.forward.model import Model
 from matrixid.forward.observation.observations import Observations
 from matrixid.forward.simulation import Simulation
 from matrixid.inverse.records import ExperimentReview
@@ -28,6 +30,7 @@ def warnings_before(
         *_on_units(observations),
         *conformity_warnings(problem.mesh),
         *dict.fromkeys(simulation.model.patches.warnings),
+        *_on_zones(simulation.model),
         *_on_time(observations),
         *_on_wellbores(observations),
         *_on_information(simulation, experiments, unknowns),
@@ -114,6 +117,19 @@ def _on_units(observations: Observations) -> list[str]:
         f"All sensors lie within {spread:.3g} of each other, in a body {model.grid.diameter:.3g} "
         "across. Check that the mesh and the readings are in the same units."
     ] * bool(huddled and 0 < spread < _HUDDLED * model.grid.diameter)
+
+
+def _on_zones(model: Model) -> list[str]:
+    problem, grid = model.problem, model.grid
+    if problem.coefficient.per != "zone" and not model.symbols.zoned:
+        return []
+    given: Any = problem.zones or problem.groups
+    cells = np.concatenate([each.entities for each in given if each.dim == grid.dim])
+    shared = total(grid.comm, (np.bincount(cells)[: grid.cells.owned] > 1).sum())
+    return [
+        f"{shared:,.0f} cells are in several zones, and each was given to the smallest. "
+        "List zones that do not overlap."
+    ] * bool(shared)
 
 
 def _on_time(observations: Observations) -> list[str]:

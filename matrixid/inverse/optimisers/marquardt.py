@@ -6,8 +6,9 @@ readings' shape and the logarithm of their size, each on its own. The second is 
 Both take Levenberg–Marquardt steps in (log Q, scalars), with a dense Jacobian.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,20 +34,45 @@ _ALIKE = 1e-3
 #: Shapes that differ by this much, squared, have a correlation of 0.9.
 _UNLIKE = 0.2
 _MOST_STEPS = 40
+#: A fit may be a local minimum if its shape is unlike, or a parameter has gone this far from its
+#: guess. It is then repeated with guesses moved by the second figure, for so many parameters.
+_STRAYED, _FAR, _MOST_VARIED = np.log(3000), 300.0, 4
+_SAME = 0.01
 
 
 def fit_body(simulation: Simulation, data: WeightedData, size: float) -> NDArray:
     """The best matrix, from a rough `size`. The model keeps the parameters. Collective."""
     fit = _Fit(simulation, data)
     start = np.append(np.log(size) * fit.identity, np.zeros(len(fit.scalars.names)))
-    fit.move(start)
-    shaped = _minimise(fit, fit.shape, _scan(fit, start), *_SHAPE, _ALIKE)
-    if fit.shape(False)[0] > _UNLIKE and simulation.model.problem.transient:
-        _check_sign(fit, start)
-        fit.move(shaped)
-    found = _minimise(fit, fit.squares, shaped, *_SQUARES, 0.0)
-    simulation.model.assign(fit.scalars.physical(found[len(fit.identity) :]))
-    return tensors.exp(tensors.to_matrices(found[: len(fit.identity)], simulation.model.frame))
+    width, ends = len(fit.identity), list[tuple[float, NDArray]]()
+    for first in _starts(start, width + np.flatnonzero(fit.scalars.positive), ends):
+        fit.move(first)
+        shaped = _minimise(fit, fit.shape, _scan(fit, first), *_SHAPE, _ALIKE)
+        unlike = fit.shape(False)[0] > _UNLIKE
+        if unlike and not ends and simulation.model.problem.transient:
+            _check_sign(fit, first)
+            fit.move(shaped)
+        found = _minimise(fit, fit.squares, shaped, *_SQUARES, 0.0)
+        ends.append((fit.squares(False)[0], found))
+        strayed = abs(found[width:]).max(initial=0) > _STRAYED or fit.shape(False)[0] > _UNLIKE
+        # Three starts that end alike have found the minimum, however poor it is.
+        if not strayed or (ends[2:] and np.ptp([end[0] for end in ends]) < _SAME * ends[0][0]):
+            break
+    found = min(ends, key=lambda each: each[0])[1]
+    simulation.model.assign(fit.scalars.physical(found[width:]))
+    return tensors.exp(tensors.to_matrices(found[:width], simulation.model.frame))
+
+
+def _starts(
+    guess: NDArray, positive: NDArray, ends: list[tuple[float, NDArray]]
+) -> Iterator[NDArray]:
+    """The guess; then that with one parameter moved, first the one that strayed most, and back."""
+    yield guess
+    moves = (ends[0][1] - guess)[positive]
+    for side, k in product((-1, 1), np.argsort(-abs(moves))[:_MOST_VARIED]):
+        yield guess + side * np.copysign(np.log(_FAR), moves[k]) * (
+            np.arange(len(guess)) == positive[k]
+        )
 
 
 class _Fit:
