@@ -44,7 +44,7 @@ def plan() -> Problem:
 
 
 def draw(problem: Problem, Q: NDArray, errors: NDArray) -> list[bool]:
-    """Whether the intervals of the mean, q11 and S hold the truth, and the verdict on anisotropy."""
+    """Whether the intervals of the mean, q11 and S hold, and the verdict on anisotropy."""
     (test,), mean = problem.experiments, np.sqrt(np.linalg.det(Q))
     points, times = test.readings.points, test.readings.times
     squares = np.einsum("ni,ij,nj->n", points, np.linalg.inv(Q), points)

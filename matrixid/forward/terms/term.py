@@ -1,7 +1,7 @@
 """What a term of the equation is:  M ∂u/∂t + (A(Q) + R) u = f,  with u = g where it is fixed."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import prod
 from typing import Any
 
@@ -34,8 +34,7 @@ class Shape:
         self._key: list[bytes] | None = None
 
     def __call__(self, values: Values) -> Any:
-        key = [np.asarray(values[name]).tobytes() for name in sorted(self.symbols)]
-        if key != self._key:
+        if (key := _key(self.symbols, values)) != self._key:
             self._last, self._key = self._assemble(values), key
         return self._last
 
@@ -47,6 +46,7 @@ class Part:
     shape: Shape
     amplitudes: Sequence[Amplitude] = ()
     name: str = ""
+    _last: dict = field(default_factory=dict, init=False)
 
     @property
     def symbols(self) -> frozenset[str]:
@@ -58,10 +58,17 @@ class Part:
     def amplitude(self, values: Values) -> Any:
         return prod(each(values) for each in self.amplitudes)
 
-    def in_time(
+    def in_time(self, comm: MPI.Comm, values: Values, end: float) -> list[tuple[NDArray, History]]:
+        """A vector as a sum of shapes, each times its own history up to the time `end`."""
+        key = end, *_key(self.symbols - {"t"}, values)
+        if key not in self._last:
+            self._last.clear()
+            self._last[key] = list(self._separated(comm, values, end))
+        return self._last[key]
+
+    def _separated(
         self, comm: MPI.Comm, values: Values, end: float
     ) -> Iterator[tuple[NDArray, History]]:
-        """A vector as a sum of shapes, each times its own history up to the time `end`."""
         switches = np.concatenate([self.shape.switches, *(a.switches for a in self.amplitudes)])
         if "t" not in self.symbols:
             yield self(values), History.step(end)
@@ -95,6 +102,10 @@ class Term:
     load: Part | None = None
     value: Part | None = None
     fixed: NDArray | None = None
+
+
+def _key(symbols: frozenset[str], values: Values) -> list[bytes]:
+    return [np.asarray(values[name]).tobytes() for name in sorted(symbols)]
 
 
 class _Basis:

@@ -122,7 +122,7 @@ def _conditions(model: Model, end: float) -> list[ConditionReview]:
             ]
             peak = None
             if (load := inflow(model.assembler, condition, setting.label)) is not None:
-                drives = list(load.in_time(model.comm, model.symbols.values(model.scalars, k), end))
+                drives = load.in_time(model.comm, model.symbols.values(model.scalars, k), end)
                 flows = sum(
                     total(model.comm, shape.sum()) * history.values for shape, history in drives
                 )
