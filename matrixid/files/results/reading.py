@@ -9,6 +9,7 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
+import orjson
 from numpy.typing import NDArray
 
 from matrixid.errors import InputError
@@ -18,7 +19,8 @@ from matrixid.files.results.grid import join
 from matrixid.files.results.stored import FORMAT, Stored
 from matrixid.files.tables.writing import unescape
 
-_BLOCK_ROWS = 50_000
+#: Few enough to stay in the cache, and to be freed before the garbage collector visits them often.
+_BLOCK_ROWS = 500
 
 
 def read(folder: Path | str) -> Stored:
@@ -58,6 +60,8 @@ def _column(name: str, cells: Sequence[str]) -> NDArray:
     if name in ("used", "outlier"):
         return np.array([cell.lower() == "true" for cell in cells], dtype=bool)
     kind = int if name in ("iteration", "linear_iterations") else float
+    with suppress(ValueError):  # orjson is fastest, but knows neither gaps nor infinity
+        return np.array(orjson.loads(f"[{','.join(cells)}]"), dtype=kind).reshape(len(cells))
     return np.array([cell or "nan" for cell in cells], dtype=kind)
 
 
