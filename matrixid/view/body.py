@@ -43,8 +43,8 @@ class Body:
     def uniform(self) -> bool:
         """Whether one tensor says it all. With an axis that turns, even the domain's varies."""
         single = self.summary["settings"]["coefficient"]["per"] == "domain"
-        varies = np.ptp(self.Q, axis=0).max() > SAME * abs(self.Q).max()
-        return single and bool(self.summary["zones"]) and not varies
+        constant = np.ptp(self.Q, axis=0).max() <= SAME * abs(self.Q).max()
+        return bool(single and constant and self.summary["zones"])
 
     @property
     def part(self) -> str:

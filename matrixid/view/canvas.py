@@ -22,8 +22,6 @@ WIDTH = 3.9  # of a tile, in inches
 INK, GREY, BLUE, ORANGE = "#1d2733", "#66717e", "#2166ac", "#d6600d"
 #: Told apart with any common colour blindness.
 COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#56b4e9", "#e6ab02", "#6a3d9a", INK)
-#: Ink within this many pixels of a figure's edge may be a label that goes on beyond it.
-_RIM = 4
 _STYLE = {
     "text.parse_math": False,  # a user's name may hold dollar signs
     "font.size": 9.5,
@@ -55,14 +53,10 @@ def pixels(made: Any) -> Image.Image:
     """The figure at its own size. Where a label would be clipped, all of it shrinks to fit."""
     canvas = FigureCanvasAgg(made)
     canvas.draw()
-    drawn = np.asarray(canvas.buffer_rgba())[..., :3]
-    if (
-        min(drawn[:_RIM].min(), drawn[-_RIM:].min(), drawn[:, :_RIM].min(), drawn[:, -_RIM:].min())
-        == 255
-    ):
-        return Image.fromarray(drawn)
+    needed = Bbox.union([made.bbox_inches, made.get_tightbbox().padded(0.02)])
+    if (needed.size <= made.bbox_inches.size).all():
+        return Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3])
     size, buffer = canvas.get_width_height(), BytesIO()
-    needed = Bbox.union([made.bbox_inches, made.get_tightbbox().padded(0.06)])
     made.savefig(buffer, format="tiff", dpi=DPI, bbox_inches=needed)
     return ImageOps.pad(Image.open(buffer).convert("RGB"), size, Image.Resampling.LANCZOS, "white")
 

@@ -115,7 +115,7 @@ def _ellipse(body: Body) -> Chart:
         band = np.hstack([vectors * most @ _CIRCLE, (vectors * least @ _CIRCLE)[:, ::-1]])
         axes.fill(*placed(band), color=BLUE, alpha=0.2, lw=0)
         if len(angles := _angles(body)):
-            fan = np.linspace(*angles, 40)
+            fan = np.linspace(angles[0], angles[1], 40)
             tips = most[0] * np.array([np.cos(fan), np.sin(fan)])
             axes.fill(*placed(np.hstack([tips, -tips[:, ::-1]])), color=ORANGE, alpha=0.25, lw=0)
         axes.plot(*placed(vectors * lengths @ _CIRCLE), color=BLUE)
@@ -150,12 +150,8 @@ def _ellipsoid(body: Body) -> Chart:
         for letter, seen in zip("xyz", screen.T, strict=True):
             origin = np.array([-1.2, -0.8])
             axes.plot(*(origin[:, None] + np.outer(seen, [0, 0.25])), color=GREY, lw=0.8)
-            axes.text(
-                *origin + 0.25 * seen + 0.08 * seen / np.hypot(*seen),
-                letter,
-                ha="center",
-                va="center",
-            )
+            x, y = origin + 0.25 * seen + 0.08 * seen / np.hypot(*seen)
+            axes.text(x, y, letter, ha="center", va="center")
         if true is not None:
             _true(axes, silhouette(true))
         return Chart("Ellipsoid of Q", canvas.pixels(figure))

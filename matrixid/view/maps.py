@@ -72,10 +72,14 @@ def _mapper(body: Body, record: Record) -> Callable[[str, NDArray, Scale], Chart
     nearest = None
     if record.kind != "sensors" and record.is_sheet:
         box, nearest = _raster(places)
-    wells = [each["at"] for each in body.summary["wells"] if each["experiment"] == record.name]
+    wells = [
+        each["at"][: body.dim]
+        for each in body.summary["wells"]
+        if each["experiment"] == record.name
+    ]
 
     def draw(title: str, values: NDArray, scale: Scale) -> Chart:
-        look = {"norm": scale.norm, "cmap": scale.colours}
+        look: dict = {"norm": scale.norm, "cmap": scale.colours}
         with tiles.plan(title, box, plane) as axes:
             if nearest is None:
                 charts.outline(axes, body)
@@ -83,7 +87,7 @@ def _mapper(body: Body, record: Record) -> Callable[[str, NDArray, Scale], Chart
                 dots = dots[abs(values[dots]).argsort()]  # the largest on top
                 size = np.clip(20_000 / len(dots), 5, 45)
                 look |= {"edgecolors": GREY, "lw": 0.4 * (size > 20), "clip_on": False, "zorder": 4}
-                axes.scatter(*places[dots].T, size, values[dots], **look)
+                axes.scatter(places[dots, 0], places[dots, 1], size, values[dots], **look)
             else:
                 look |= {"extent": box.T.ravel(), "origin": "lower", "aspect": "auto"}
                 axes.imshow(np.append(values, np.nan)[nearest], interpolation="nearest", **look)

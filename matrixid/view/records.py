@@ -53,7 +53,7 @@ class Record:
     @cached_property
     def times(self) -> NDArray:
         """The distinct times. A steady experiment has none."""
-        return np.unique(self["t"]) if self.summary["kind"] == "time series" else np.empty(0)
+        return np.unique(self["t"]) if "t" in self.table else np.empty(0)
 
     @cached_property
     def plane(self) -> NDArray:
@@ -78,6 +78,8 @@ class Record:
 
 def records(stored: Stored) -> list[Record]:
     table, experiments, found = stored.fit, stored.summary["experiments"], []
+    if not stored.summary["settings"].get("equation", {}).get("storage"):  # A steady fit ignores t.
+        table = {name: column for name, column in table.items() if name != "t"}
     numbers = {each["name"]: k for k, each in enumerate(experiments)}
     owners = np.array([numbers.get(name, -1) for name in table["experiment"].tolist()], dtype=int)
     names = [

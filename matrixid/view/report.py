@@ -27,7 +27,8 @@ def write_pictures_and_report(stored: Stored, folder: str | Path, truth: Any = N
             make.__name__: Picture([make(stored)])
             for make in (charts.fit, charts.convergence, charts.weight)
         }
-    if 0 < len(stored.summary["zones"]) <= _MOST_ZONES and not body.uniform:
+    means = [zone["mean"] for zone in stored.summary["zones"]]
+    if 0 < len(means) <= _MOST_ZONES and None not in means and not body.uniform:
         galleries["zones"] = Picture.of([ellipses.bars(body)])
     for name in telling(body):
         if picture := PICTURES[name].make(body):

@@ -88,7 +88,7 @@ def _in_time(title: str, curves: Curves, kind: str) -> Chart:
             above.plot(t, model, color=colour, lw=1, zorder=3)
         fitted = np.concatenate([each["residual"][each["used"]] for each in curves.values()])
         if reach := 3 * abs(fitted).max(initial=0):  # Those left out must not flatten these.
-            below.set_ylim(np.clip(below.get_ylim(), -reach, reach))
+            below.set_ylim(*np.clip(below.get_ylim(), -reach, reach))
         charts.tidy(above)
         charts.tidy(below, bins=(4, 3))
         if kind == "log":
@@ -145,7 +145,7 @@ def _derivative(title: str, curves: Curves, period: NDArray) -> list[Chart]:
         charts.tidy(axes)
         charts.logarithmic(axes, "x", always=True)
         charts.logarithmic(axes, "y", always=True)
-        axes.set_ylim(np.clip(axes.get_ylim(), _FAINTEST * peak, 4 * peak))
+        axes.set_ylim(*np.clip(axes.get_ylim(), _FAINTEST * peak, 4 * peak))
         _shade_unfitted(axes, curves, period[0])
         return [Chart(title, canvas.pixels(figure))]
 

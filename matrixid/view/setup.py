@@ -69,7 +69,7 @@ def _outline(body: Body) -> Panel:
         legend["no line: insulated"] = legend.pop("insulated")
     if _source(body).any():
         legend["source"] = _SOURCE
-    look = _instruments(body) | {"legend": legend, "lines": lines}
+    look: dict[str, Any] = _instruments(body) | {"legend": legend, "lines": lines}
     return Panel("set-up", surface, _source(body), _SOURCE_SCALE, **look)
 
 

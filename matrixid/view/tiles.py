@@ -155,7 +155,7 @@ def _draw_oblique(axes: Axes, panel: Panel, painted: NDArray) -> None:
     lettered = [
         ((0, -1, -1), (-0.05, -0.07)),
         ((1, 0, -1), (0.09, -0.05)),
-        ((-1, -1, 0), (-0.1, 0)),
+        ((-1, -1, 0), (-0.03, 0)),
     ]
     for k, (edge, push) in enumerate(lettered):
         if panel.from_below:  # the mirror image has the same outline
@@ -168,7 +168,8 @@ def _draw_oblique(axes: Axes, panel: Panel, painted: NDArray) -> None:
         for along, word in zip((-0.9, 0, 0.9), words, strict=True):
             x, y = (edge + along * np.eye(3)[k]) * half @ onto_screen + push
             colour, size = (GREY, 8) if along else (INK, 9)
-            axes.text(x, y, word, ha="center", va="center", color=colour, size=size)
+            side = "center" if k < 2 else "right" if push[0] < 0 else "left"
+            axes.text(x, y, word, ha=side, va="center", color=colour, size=size)
     if stretched := [label[0] for label in surface.labels if label[1:]]:
         axes.text(
             0,

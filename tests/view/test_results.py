@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from made_up import made_up
+from made_up import lattice, made_up
 from scipy.special import exp1
 from support import TESTS
 
 from matrixid import view
 from matrixid.files import results
-from matrixid.view import answer, canvas, ellipses, maps, pictures, series, surfaces, tiles
+from matrixid.files.results.grid import Grid
+from matrixid.inverse.records import Progress, Step
+from matrixid.view import answer, canvas, ellipses, maps, pictures, series, surfaces, tiles, watch
 from matrixid.view.body import Body
 from matrixid.view.setup import setup
 
@@ -23,7 +25,11 @@ def titles(picture):
 
 
 def typed(stored, kind, per="cell"):
-    stored.summary["settings"] |= {"coefficient": {"kind": kind, "per": per}, "unbounded": None, "axisymmetric": False}
+    stored.summary["settings"] |= {
+        "coefficient": {"kind": kind, "per": per},
+        "unbounded": None,
+        "axisymmetric": False,
+    }
     return stored
 
 
@@ -43,6 +49,7 @@ def in_time(stored, places, times, model, window=0):
     (x, y), t = places[rows // len(times)].T, times[rows % len(times)]
     first = stored.summary["experiments"][0] | {"kind": "time series"}
     stored.summary["experiments"] = [first]
+    stored.summary["settings"]["equation"] = {"storage": 1.0}
     stored.summary["wells"][0] |= {"start": 0, "stop": None}
     residual = np.where((x == places[-1, 0]) & (y == places[-1, 1]), 0.05, 0.001)
     fit = {"experiment": np.full(len(t), "a"), "x": x, "y": y, "t": t, "model": model(x, y, t)}
@@ -116,6 +123,16 @@ def test_only_the_surveyed_part_is_drawn_and_judged(dim):
         assert area == pytest.approx(0.25**2)
     state = setup(body).rows[0][-1]
     assert state.values == pytest.approx(state.surface.points[:, 0])  # The made-up state is x.
+
+
+def test_watching_frames_the_surveyed_part_of_an_isotropic_body():
+    points, cells = lattice(3, 4)
+    grid = Grid(points, cells, {"Q": np.tile(2 * np.eye(3), (len(cells), 1, 1))}, {})
+    box = np.array([[0.1] * 3, [0.3] * 3])
+    progress = Progress(Step(3, *[1] * 8), None, None, "isotropic", tuple(box))
+    ((panel,),) = watch._picture(grid, progress).rows
+    assert panel.title == "Q = 2, step 3"
+    assert surfaces.bounds(panel.surface.points) == pytest.approx(box)
 
 
 def test_the_setup_shows_a_condition_where_it_holds():
