@@ -139,6 +139,18 @@ class Patch:
         cut = surface.points(self.cut, FINE)[self.covered]
         return np.vstack([inside, cut]), np.append(cells, cut_cells)
 
+    def area(self, revolved: bool) -> float:
+        """Its own, or that of the surface that it sweeps around the y-axis. Collective."""
+        surface = self.surface
+        whole, parts = (
+            surface.areas[self.inside],
+            surface.areas[self.cut, None] * self.covered / FINE,
+        )
+        if revolved:
+            whole = whole * 2 * np.pi * surface.corners[self.inside, :, 0].mean(axis=1)
+            parts = parts * 2 * np.pi * surface.points(self.cut, FINE)[..., 0]
+        return total(surface.grid.comm, whole.sum() + parts.sum())
+
     def coefficient(self, samples: NDArray) -> tuple[fem.Function, list[Any]]:
         count, dim = self.surface.count, self.surface.grid.dim
         inside, rest = np.split(samples, [count * len(self.inside)])

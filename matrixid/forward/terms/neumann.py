@@ -7,7 +7,6 @@ from matrixid.forward.quantities import Number
 from matrixid.forward.terms.assembler import Assembler, Setting
 from matrixid.forward.terms.patches import Condition
 from matrixid.forward.terms.term import Part, Term
-from matrixid.parallel import total
 
 
 def neumann(assembler: Assembler, setting: Setting) -> Iterator[Term]:
@@ -22,13 +21,9 @@ def inflow(assembler: Assembler, condition: Condition, label: str) -> Part | Non
         return (
             None if flux is None or flux == 0 else assembler.load(condition.patch, label, flux=flux)
         )
-    if not (size := area(assembler, condition)):
+    if not (size := condition.patch.area(assembler.problem.axisymmetric)):
         raise InputError(
             f"{label}: {condition.name} lies on the axis, and has no area for a power."
         )
     amplitudes = [assembler.amplitude(power, f"{label}: power"), Number(1 / size)]
     return Part(assembler.load(condition.patch, label).shape, amplitudes)
-
-
-def area(assembler: Assembler, condition: Condition) -> float:
-    return total(assembler.grid.comm, assembler.load(condition.patch, "A boundary")({}).sum())

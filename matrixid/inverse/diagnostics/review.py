@@ -9,7 +9,7 @@ from matrixid.forward.model import Model
 from matrixid.forward.observation.observations import Observations
 from matrixid.forward.observation.reconstruction import check_boundary_readings
 from matrixid.forward.simulation import Simulation, discretise, simulation_of
-from matrixid.forward.terms.neumann import area, inflow
+from matrixid.forward.terms.neumann import inflow
 from matrixid.inverse.diagnostics.design import warnings_before
 from matrixid.inverse.parameters.partitions import partition
 from matrixid.inverse.parameters.tensor import given_prior
@@ -127,6 +127,11 @@ def _conditions(model: Model, end: float) -> list[ConditionReview]:
                     total(model.comm, shape.sum()) * history.values for shape, history in drives
                 )
                 peak = float(max(np.atleast_1d(flows), key=abs))
-            facts = condition.name, " and ".join(keys), area(model.assembler, condition), peak
+            facts = (
+                condition.name,
+                " and ".join(keys),
+                condition.patch.area(model.problem.axisymmetric),
+                peak,
+            )
             found.setdefault(facts, []).append(name)
     return [ConditionReview(*facts, names) for facts, names in found.items()]
