@@ -1,0 +1,1 @@
+"""Optimal experimental design: where further sensors and wells remove the most variance."""
