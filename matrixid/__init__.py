@@ -26,7 +26,7 @@ if int(os.environ.get("MPI_LOCALNRANKS", 1)) > (os.cpu_count() or 1):
 import_module("mpi4py.MPI")
 
 _MODULES = {
-    "api": ["Result", "check", "identify", "load", "simulate"],
+    "api": ["Plan", "Result", "check", "identify", "load", "plan", "simulate"],
     "errors": ["InputError", "SolveError"],
     "meshing.unbounded": ["unbounded_mesh"],
     "problem": [

@@ -18,18 +18,21 @@ from matrixid.files.folder import claimed, discard, staged
 from matrixid.files.interrupts import deferred
 from matrixid.files.load import load, load_tensor
 from matrixid.files.results import Stored, writing
+from matrixid.files.results import plan as plan_files
 from matrixid.files.results.account import account
 from matrixid.files.results.summary import summarise
 from matrixid.forward import synthetic
 from matrixid.inverse import identify as identification
 from matrixid.inverse.diagnostics.review import review
+from matrixid.inverse.planning.knowledge import has_readings
+from matrixid.inverse.planning.plan import Design, design
 from matrixid.inverse.records import Progress, Review, Solution
 from matrixid.parallel import agreed
 from matrixid.problem import Problem, Tensor
 from matrixid.problem.checks import instance, refuse, truth, whole
 from matrixid.problem.settings import as_tensor
 
-__all__ = ["Result", "check", "identify", "load", "simulate"]
+__all__ = ["Plan", "Result", "check", "identify", "load", "plan", "simulate"]
 
 
 class Result(Solution):
@@ -76,6 +79,21 @@ class Result(Solution):
 
     def _repr_html_(self) -> str:
         return view.summary_html(self.summary)
+
+
+class Plan(Design):
+    """The `proposals` of where to measure next, with all else that `Design` describes."""
+
+    def save(self, folder: Path | str) -> None:
+        """Write `plan.csv`, `plan.png` and `report.html`."""
+        mesh, body = self.problem.mesh, plan_files.flat_body(self.problem.mesh)
+        with staged(mesh.comm, Path(folder), "plan") as stage, agreed(mesh.comm):
+            if mesh.comm.rank == 0:
+                plan_files.write_plan(self, stage / "plan.csv")
+                view.write_plan_report(self, body, stage)
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{label}: {text}" for label, text in plan_files.account(self))
 
 
 def check(problem: Problem) -> Review:
@@ -153,6 +171,33 @@ def simulate(
         whole("refine", int(refine) if isinstance(refine, bool) else refine),
     )
     return synthetic.simulate(problem, coefficient, noise=noise, seed=seed, refine=refine)
+
+
+def plan(
+    problem: Problem,
+    sensors: int | None = None,
+    *,
+    wells: int = 0,
+    result: Result | Path | str | None = None,
+    candidates: Any = None,
+    focus: str | Callable | None = None,
+) -> Plan:
+    """Propose the places at which to measure next, and predict what that will determine.
+
+    Args:
+        sensors: How many more, each read in all experiments. Default: 5, unless there are `wells`.
+        wells: How many more point sources, each a new experiment at the typical rate.
+        result: An earlier one, or its folder. Default: a new fit or, with no readings, the prior.
+        candidates: The places that can be reached, as an array or a table's path.
+        focus: A condition, a function of x, a group of cells or a parameter. Default: all of Q.
+    """
+    sensors = 5 * (not whole("wells", wells)) if sensors is None else sensors
+    counts = {"sensor": whole("sensors", sensors), "well": whole("wells", wells)}
+    listed = None if candidates is None else plan_files.load_candidates(candidates, problem)
+    if result is None and has_readings(problem):
+        result = identify(problem, uncertainty=problem.coefficient.per != "cell")
+    earlier = None if result is None else plan_files.load_earlier(result, problem)
+    return Plan(**vars(design(problem, earlier, counts, listed, focus)))
 
 
 def write_numbers(

@@ -8,6 +8,7 @@ from matrixid.cli.check import check
 from matrixid.cli.console import say
 from matrixid.cli.demo import demo
 from matrixid.cli.paper import paper
+from matrixid.cli.plan import plan
 from matrixid.cli.plot import plot
 from matrixid.cli.run import run
 from matrixid.cli.simulate import simulate
@@ -19,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, check, simulate, plot, demo, paper):
+for command in (run, check, simulate, plan, plot, demo, paper):
     app.command()(command)
 
 

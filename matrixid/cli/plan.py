@@ -14,7 +14,9 @@ def plan(
     problem: Annotated[Path, typer.Argument(help="The problem file.", metavar="PROBLEM.toml")],
     sensors: Annotated[
         int | None,
-        typer.Option(help="How many more sensors. Default: 5, without --wells.", min=0, metavar="N"),
+        typer.Option(
+            help="How many more sensors. Default: 5, without --wells.", min=0, metavar="N"
+        ),
     ] = None,
     wells: Annotated[
         int, typer.Option(help="How many more wells, each a new experiment.", min=0, metavar="N")

@@ -13,6 +13,7 @@ _HOMES = {
     "show": "display",
     "summary_html": "page",
     "write_pictures_and_report": "report",
+    "write_plan_report": "plan",
 }
 __all__ = list(_HOMES)
 

@@ -24,6 +24,10 @@ def render(template: str, summary: Mapping[str, Any], **content: Any) -> str:
     )
 
 
+def fill(template: str, **content: Any) -> str:
+    return _environment().get_template(template).render(**content)
+
+
 def summary_html(summary: Mapping[str, Any]) -> str:
     """A result's summary, for a notebook cell."""
     return render("cell.html", summary, sentences=answer.zones(summary) + answer.fit(summary))

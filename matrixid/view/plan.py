@@ -43,7 +43,8 @@ def write_plan_report(design: Design, body: Grid | None, folder: Path) -> None:
         "White: present. Circles are sensors and triangles wells. Grey places cannot be used."
     )
     images = list(drawn.values())
-    rows = [images[first : first + 2] for first in range(0, len(images), 2)]
+    width = 2 if len(images) == 4 else 3
+    rows = [images[first : first + width] for first in range(0, len(images), width)]
     canvas.sheet(rows, caption).save(folder / "plan.png", compress_level=4)
     pictures = {title: b64encode(canvas.png(each)).decode() for title, each in drawn.items()}
     kinds = [each.kind for each in design.proposals]
@@ -59,7 +60,9 @@ def _map(design: Design, body: Grid | None, title: str, kind: str, plane: list[i
     sensors, known = design.sensors[:, plane], np.nan_to_num(worth, nan=-1)
     look = {"cmap": _COLOURS, "norm": Normalize(0, max(known.max(), 1e-12))}
     with canvas.figure(_SIDE - 0.5, title, _SIDE) as figure:
-        axes = figure.add_axes((0.14, 0.12, 0.69, 0.78), xlabel="xyz"[plane[0]], ylabel="xyz"[plane[1]])
+        axes = figure.add_axes(
+            (0.14, 0.12, 0.69, 0.78), xlabel="xyz"[plane[0]], ylabel="xyz"[plane[1]]
+        )
         if body is not None:
             mesh = *body.points[:, :2].T, body.cells
             axes.tripcolor(*mesh, np.zeros(len(body.cells)), cmap=ListedColormap([_BARRED]))
@@ -87,12 +90,16 @@ def _map(design: Design, body: Grid | None, title: str, kind: str, plane: list[i
             _marks(axes, np.array([each.at])[:, plane], _MARKERS[each.kind], ORANGE, 9, [number])
         axes.set_aspect("equal" if 0.1 < axes.get_data_ratio() < 10 else "auto")
         axes.locator_params(nbins=5)
-        bar = figure.colorbar(shown, figure.add_axes((0.855, 0.2, 0.025, 0.62)), ticks=MaxNLocator(5))
+        bar = figure.colorbar(
+            shown, figure.add_axes((0.855, 0.2, 0.025, 0.62)), ticks=MaxNLocator(5)
+        )
         bar.ax.yaxis.set_major_formatter(lambda value, _: percent(value, 3))
         return canvas.pixels(figure)
 
 
-def _marks(axes: Axes, points: NDArray, marker: str, colour: str, size: float, numbers: Any) -> None:
+def _marks(
+    axes: Axes, points: NDArray, marker: str, colour: str, size: float, numbers: Any
+) -> None:
     axes.plot(*points.T, marker, ms=size, mfc=colour, mec=INK, mew=0.7, clip_on=False)
     new, halo = colour == ORANGE, [withStroke(linewidth=2, foreground="white")]
     look = {"size": 11, "weight": "bold", "color": ORANGE} if new else {"size": 7, "color": INK}
@@ -104,7 +111,9 @@ def _marks(axes: Axes, points: NDArray, marker: str, colour: str, size: float, n
 def _curve(design: Design) -> Image.Image:
     left = np.array([1.0, *(each.variance_left for each in design.proposals)])
     with canvas.figure(_SIDE - 0.5, "Variance left", _SIDE) as figure:
-        axes = figure.add_axes((0.2, 0.12, 0.74, 0.78), xlabel="proposals taken", ylabel="share of today's")
+        axes = figure.add_axes(
+            (0.2, 0.12, 0.74, 0.78), xlabel="proposals taken", ylabel="share of today's"
+        )
         axes.plot(left, "o-", color=BLUE, ms=4)
         for number, each in enumerate(design.proposals, start=1):
             axes.plot(number, left[number], _MARKERS[each.kind], ms=8, mfc=ORANGE, mec=INK, mew=0.7)

@@ -162,7 +162,10 @@ def _at(problem: Problem, Q: Tensor, values: Mapping[str, float]) -> Objective:
     """The problem's objective at this Q and these parameters, or else their guesses."""
     simulation = prepare(problem)
     take_boundary_values(simulation.observations)
-    objective, model = formulate(simulation, simulation.observations.usable).objective, simulation.model
+    objective, model = (
+        formulate(simulation, simulation.observations.usable).objective,
+        simulation.model,
+    )
     if model.symbols.names:
         guesses = zip(model.symbols.names, model.symbols.guesses, strict=True)
         model.assign(np.array([values.get(name, guess) for name, guess in guesses]))
@@ -187,7 +190,9 @@ def _unit_weight(objective: Objective) -> float:
     hessian.update(with_misfit=False)
     samples = hessian.solve(np.array([prior.sample(k) for k in range(_PRIOR_SAMPLES)]), 0.01)[0]
     squares = (samples**2).mean(axis=(0, 2)) / unknowns.scale.sizes(objective.x) ** 2
-    mean = unknowns.dot(unknowns.from_cells(unknowns.extent.volumes), squares) / unknowns.extent.volume
+    mean = (
+        unknowns.dot(unknowns.from_cells(unknowns.extent.volumes), squares) / unknowns.extent.volume
+    )
     return 2 * objective.weight**2 * mean
 
 

@@ -20,8 +20,9 @@ from matrixid.inverse.posterior.covariance import Posterior
 from matrixid.inverse.posterior.identifiability import undetermined
 from matrixid.parallel import largest, total
 
-#: Modes for a scalar Q. A tensor has more by the root of its number of entries.
-_MODES, _SAMPLES = 100, 24
+#: Modes for a scalar Q: three times as many choose no better. A tensor has more, by the root of
+#: its number of entries.
+_MODES, _SAMPLES = 64, 16
 #: Entries of modes that a rank solves for at once, and that it keeps.
 _BATCH, _KEPT = 3_000_000, 100_000_000
 #: The modes are made orthonormal afterwards, so rough solves lose little.
@@ -64,7 +65,9 @@ def find_modes(knowledge: Knowledge, focus: Focus) -> Modes:
     if len(unknowns.zones) == 1 and (free := _free(knowledge)) is not None:
         of_x, of_y = np.split(LOG_SIGMA * free, [unknowns.shape[1]], axis=1)
         x, y = np.concatenate([of_x[:, None][:, : x.shape[1]], x]), np.vstack([of_y, y])
-    weighted = (x * (np.sqrt(unknowns.from_cells(focus.volumes)) / sizes)[:, None]).reshape(len(x), -1)
+    weighted = (x * (np.sqrt(unknowns.from_cells(focus.volumes)) / sizes)[:, None]).reshape(
+        len(x), -1
+    )
     variances = total(comm, weighted @ weighted.T) + y * focus.scalars @ y.T
     return Modes(x, y, len(x) - detail, variances)
 
@@ -115,7 +118,9 @@ def _leading(knowledge: Knowledge, focus: Focus, coupling: NDArray) -> NDArray:
     whitening = _root(gram, -0.5)
     modes = whitening @ flat[: len(x)]
     detail = flat[len(x) :] - (whitening @ overlaps).T @ modes
-    return np.vstack([modes, detail / np.sqrt(_SAMPLES)]).reshape(len(modes) + _SAMPLES, *unknowns.shape)
+    return np.vstack([modes, detail / np.sqrt(_SAMPLES)]).reshape(
+        len(modes) + _SAMPLES, *unknowns.shape
+    )
 
 
 def _root(matrix: NDArray, power: float = 0.5) -> NDArray:

@@ -41,7 +41,7 @@ class Candidates:
         if not located.found.all():
             raise InputError(
                 f"The candidate at {place(points[located.found.argmin()])} is outside the body, "
-                f"which spans {place(grid.low)} to {place(grid.high)}. Remove it, or check its unit."
+                f"which spans {place(grid.low)} to {place(grid.high)}. Check it and its unit."
             )
         fixed = total(grid.comm, located.unit_loads(grid).T @ model.fixed.any(axis=1))
         self.worth, self._sizes = 1.0 * (fixed < 0.5), located.size
@@ -81,7 +81,7 @@ def thinned(comm: MPI.Comm, points: NDArray, most: int) -> NDArray:
 
 
 def boxes(comm: MPI.Comm, points: NDArray, most: int) -> tuple[NDArray, NDArray]:
-    """Each point's box in a lattice of at most so many filled ones, and how far off centre it is."""
+    """Each point's box in a lattice with at most so many filled, and how far off centre it is."""
     low = total(comm, points.min(axis=0, initial=np.inf), MPI.MIN)
     spans = total(comm, points.max(axis=0, initial=-np.inf), MPI.MAX) - low
     side = (spans.max() or 1.0) / most
@@ -133,7 +133,7 @@ class Focus:
             )
         if not total(grid.comm, chosen.sum()):
             raise InputError(
-                f"The focus is empty: it selects no cell of the body, which spans {place(grid.low)} "
+                f"The focus is empty: it has no cell of the body, which spans {place(grid.low)} "
                 f"to {place(grid.high)}. Correct or widen it."
             )
         if total(grid.comm, extent.volumes @ chosen):  # Open ground must not count by its reach.

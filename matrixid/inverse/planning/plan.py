@@ -195,8 +195,15 @@ def _sensors(knowledge: Knowledge) -> tuple[NDArray, NDArray]:
     """The places that are read, and those of them that are not part of a full field."""
     observations = knowledge.objective.misfit.observations
     places, dim = [], observations.model.grid.dim
-    for counted in (knowledge.sensed, knowledge.sensed & [not s.full for s in observations.surveys]):
-        chosen = [s.places.reshape(-1, dim) for s, c in zip(observations.surveys, counted, strict=True) if c]
+    for counted in (
+        knowledge.sensed,
+        knowledge.sensed & [not s.full for s in observations.surveys],
+    ):
+        chosen = [
+            s.places.reshape(-1, dim)
+            for s, c in zip(observations.surveys, counted, strict=True)
+            if c
+        ]
         points = np.vstack([np.empty((0, dim)), *chosen])
         points = np.unique(points[~np.isnan(points).any(axis=1)], axis=0)
         places.append(thinned(observations.comm, points, np.iinfo(int).max))

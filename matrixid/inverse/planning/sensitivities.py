@@ -36,14 +36,21 @@ def schedule(observations: Observations, k: int) -> Schedule:
         return np.zeros(1), np.ones(1)
     survey, used = observations.surveys[k], observations.usable[observations.parts[k]]
     shares = observations.comm.allgather(
-        (*np.unique(survey.time[used], return_counts=True), np.unique(observations.sensor[observations.parts[k]][used]))
+        (
+            *np.unique(survey.time[used], return_counts=True),
+            np.unique(observations.sensor[observations.parts[k]][used]),
+        )
     )
     times, counts, sensors = map(np.concatenate, zip(*shares, strict=True))
     moments, span = np.unique(times, return_inverse=True)
     if len(moments) > _SPANS and moments[-1] > 0:  # Spans are even in both count and log t.
         logs = np.log(moments.clip(moments[moments > 0][0]))
-        along = np.bincount(span, counts).cumsum() / counts.sum() + (logs - logs[0]) / (np.ptp(logs) or 1)
-        span = np.unique(np.ceil(along / 2 * _SPANS - 1e-9) * (moments > 0), return_inverse=True)[1][span]
+        along = np.bincount(span, counts).cumsum() / counts.sum() + (logs - logs[0]) / (
+            np.ptp(logs) or 1
+        )
+        span = np.unique(np.ceil(along / 2 * _SPANS - 1e-9) * (moments > 0), return_inverse=True)[
+            1
+        ][span]
     sums = np.bincount(span, counts)
     return np.bincount(span, counts * times) / sums, sums / len(np.unique(sensors))
 
@@ -53,19 +60,31 @@ def of_sensors(knowledge: Knowledge, modes: Modes, points: NDArray) -> NDArray:
     misfit, model = knowledge.objective.misfit, knowledge.objective.model
     existing, offsets = misfit.observations, model.problem.data.offsets
     experiments = np.arange(len(model.labels))
-    schedules, references = zip(*((schedule(existing, k), _reference(existing, k)) for k in experiments), strict=True)
+    schedules, references = zip(
+        *((schedule(existing, k), _reference(existing, k)) for k in experiments), strict=True
+    )
     readings = [_readings(points, t, at) for (t, _), at in zip(schedules, references, strict=True)]
     simulation = simulation_of(Observations(model, readings))
     tables = _tables(knowledge, modes, simulation, np.arange(modes.y.shape[1]))
     weights = _weights(knowledge, simulation.observations, experiments, schedules)
     absolute = np.array([at is None for at in references])
     shifting = np.flatnonzero(existing.levelless & absolute | (offsets == "experiment"))
-    known = _tables(knowledge, modes, misfit.simulation, np.arange(modes.y.shape[1])) if len(shifting) else []
-    tables = [np.pad(each, ((0, 0), (0, len(shifting)))) for each in tables] if len(shifting) else tables
+    known = (
+        _tables(knowledge, modes, misfit.simulation, np.arange(modes.y.shape[1]))
+        if len(shifting)
+        else []
+    )
+    tables = (
+        [np.pad(each, ((0, 0), (0, len(shifting)))) for each in tables] if len(shifting) else tables
+    )
     for column, k in enumerate(shifting, len(modes.x)):
         # An offset takes up the mean change of the present readings, and has an error of its own.
-        own = (misfit.weights * (~existing.joined("differential") | ~absolute[k]))[existing.parts[k]]
-        tables[k][:, : len(modes.x)] -= total(model.comm, own @ known[k]) / total(model.comm, own.sum())
+        own = (misfit.weights * (~existing.joined("differential") | ~absolute[k]))[
+            existing.parts[k]
+        ]
+        tables[k][:, : len(modes.x)] -= total(model.comm, own @ known[k]) / total(
+            model.comm, own.sum()
+        )
         tables[k][:, column] = np.sqrt(knowledge.variance / total(model.comm, own.sum()))
     shapes = [(len(points), len(times)) for times, _ in schedules]
     table = np.hstack([t.reshape(*s, t.shape[1]) for t, s in zip(tables, shapes, strict=True)])
@@ -127,18 +146,22 @@ def typical_test(observations: Observations) -> int:
 
 
 def _reference(observations: Observations, k: int) -> NDArray | None:
-    """Where an experiment has only differences, a new sensor is read against its usual reference."""
+    """Where all readings are differences, a new sensor is read against the usual reference."""
     survey, comm = observations.surveys[k], observations.comm
     if total(comm, (~survey.differential).sum()):
         return None
-    places, counts = np.unique(np.concatenate(comm.allgather(survey.reference)), axis=0, return_counts=True)
+    places, counts = np.unique(
+        np.concatenate(comm.allgather(survey.reference)), axis=0, return_counts=True
+    )
     return places[counts.argmax()]
 
 
 def _readings(points: NDArray, times: NDArray, reference: NDArray | None = None) -> Readings:
     at = points.repeat(len(times), axis=0)
     against = None if reference is None else np.broadcast_to(reference, at.shape)
-    return Readings(at, np.zeros(len(at)), times=np.tile(times, len(points)), reference=against, spread=True)
+    return Readings(
+        at, np.zeros(len(at)), times=np.tile(times, len(points)), reference=against, spread=True
+    )
 
 
 def _tables(knowledge: Knowledge, modes: Modes, simulation: Any, scalars: NDArray) -> list[NDArray]:
@@ -153,11 +176,17 @@ def _tables(knowledge: Knowledge, modes: Modes, simulation: Any, scalars: NDArra
     return [table[part] for part in simulation.observations.parts]
 
 
-def _weights(knowledge: Knowledge, observations: Observations, origins: NDArray, schedules: Any) -> list[NDArray]:
+def _weights(
+    knowledge: Knowledge, observations: Observations, origins: NDArray, schedules: Any
+) -> list[NDArray]:
     """1 / variance: that of the noise's mean over a span, and of the mesh's error beside a well."""
     typical = knowledge.objective.unknowns.typical
     return [
-        1 / (knowledge.sigma[k] ** 2 / np.resize(counts, len(s.value)) + (s.mesh_error / typical) ** 2)
+        1
+        / (
+            knowledge.sigma[k] ** 2 / np.resize(counts, len(s.value))
+            + (s.mesh_error / typical) ** 2
+        )
         for s, k, (_, counts) in zip(observations.surveys, origins, schedules, strict=True)
     ]
 
