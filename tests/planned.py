@@ -38,7 +38,7 @@ def square(cells=20, times=None, **settings):
     return Problem(body, experiments, **defaults | settings)
 
 
-def in_line(points=((10, 0), (25, 0))):
+def in_line(points=((10, 0), (25, 0)), prior=None):
     """One pumping test in open ground, whose observation wells are in line with the pump."""
     test = Experiment(wells=[Well([0, 0], 1.0)], readings=blank(points, np.geomspace(0.05, 20, 30)))
     return Problem(
@@ -47,7 +47,7 @@ def in_line(points=((10, 0), (25, 0))):
         equation=Equation(storage="S"),
         parameters={"S": matrixid.Parameter(1e-3)},
         unbounded="plane",
-        coefficient=Coefficient(per="domain", prior=2.0),
+        coefficient=Coefficient(per="domain", prior=prior),
         data=Data(noise=0.001),
     )
 

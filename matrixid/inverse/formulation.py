@@ -15,7 +15,7 @@ from matrixid.inverse.misfits.profiled import least_squares
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.optimisers.driver import Driver
 from matrixid.inverse.optimisers.theory import a_priori_weight
-from matrixid.inverse.optimisers.uniform import find_start, uniform_fit
+from matrixid.inverse.optimisers.uniform import Start, find_start, uniform_fit
 from matrixid.inverse.parameters.tensor import TensorField, given_prior
 from matrixid.inverse.priors import PRIORS
 from matrixid.inverse.weights.continuation import Continuation
@@ -28,7 +28,9 @@ from matrixid.problem import Penalty, Problem, Tensor
 _FAR_OFF = 3.0
 
 
-def formulate(simulation: Simulation, used: NDArray, energy: type[Energy] = Energy) -> Driver:
+def formulate(
+    simulation: Simulation, used: NDArray, energy: type[Energy] = Energy, start: Start | None = None
+) -> Driver:
     """The minimisation for the `used` readings. `energy` is the misfit for exact full fields."""
     model, observations, problem = (
         simulation.model,
@@ -37,7 +39,7 @@ def formulate(simulation: Simulation, used: NDArray, energy: type[Energy] = Ener
     )
     penalty, given = problem.penalty or Penalty(), given_prior(model)
     data = _weighted(simulation, used, given)
-    start = find_start(simulation, data, given)
+    start = start or find_start(simulation, data, given)
     if not observations.full and not (problem.transient and problem.coefficient.per != "cell"):
         data = data.with_mesh_error(start.size)
     misfit = choose_misfit(simulation, data, start.size, energy)

@@ -19,6 +19,7 @@ from matrixid.inverse.diagnostics.review import prepare
 from matrixid.inverse.formulation import formulate, is_unpenalised
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.optimisers.hessian import Hessian
+from matrixid.inverse.optimisers.uniform import Start
 from matrixid.inverse.planning.places import thinned
 from matrixid.inverse.weights.search import variance
 from matrixid.parallel import largest, quantile, total
@@ -162,15 +163,17 @@ def _at(problem: Problem, Q: Tensor, values: Mapping[str, float]) -> Objective:
     """The problem's objective at this Q and these parameters, or else their guesses."""
     simulation = prepare(problem)
     take_boundary_values(simulation.observations)
-    objective, model = (
-        formulate(simulation, simulation.observations.usable).objective,
-        simulation.model,
-    )
-    if model.symbols.names:
-        guesses = zip(model.symbols.names, model.symbols.guesses, strict=True)
+    model, symbols = simulation.model, simulation.model.symbols
+    if symbols.names:
+        guesses = zip(symbols.names, symbols.guesses, strict=True)
         model.assign(np.array([values.get(name, guess) for name, guess in guesses]))
-        objective.misfit.adopt_scalars()
-    objective.move(objective.unknowns.of(model.diffusion.localised(as_tensors(model.grid, Q, "Q"))))
+    cells, dim = model.diffusion.localised(as_tensors(model.grid, Q, "Q")), model.grid.dim
+    volumes = simulation.observations.extent.volumes
+    logs, volume = total(model.comm, [volumes @ np.linalg.slogdet(cells)[1], volumes.sum()])
+    size = float(np.exp(logs / volume / dim))
+    start = Start(size, size * np.eye(dim))
+    objective = formulate(simulation, simulation.observations.usable, start=start).objective
+    objective.move(objective.unknowns.of(cells))
     objective.misfit.retune(None)
     return objective
 

@@ -25,8 +25,10 @@ from matrixid.parallel import largest, total
 _MODES, _SAMPLES = 64, 16
 #: Entries of modes that a rank solves for at once, and that it keeps.
 _BATCH, _KEPT = 3_000_000, 100_000_000
-#: The modes are made orthonormal afterwards, so rough solves lose little.
-_ROUGHLY = 0.1
+#: The share of a response's energy that its solve may miss.
+_CLOSELY = 0.01
+#: Combinations of responses with less than this share of the largest energy are rounding.
+_INDEPENDENT = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,25 +109,21 @@ def _leading(knowledge: Knowledge, focus: Focus, coupling: NDArray) -> NDArray:
         box[volumes > 0] = boxes(comm, unknowns.grid.centres[volumes > 0], int(count / width))[0]
         for k in range(int(largest(comm, box)) + 1):
             loads += [np.outer(unknowns.from_cells(volumes * (box == k)), e) for e in np.eye(width)]
-    x, batch = np.array(loads), max(_BATCH * comm.size // unknowns.count, 1)
+    stack, batch = np.array(loads), max(_BATCH * comm.size // unknowns.count, 1)
     del loads
-    for some in np.split(x, range(batch, len(x), batch)):
-        some[:] = hessian.solve(some, _ROUGHLY)[0]
-    both = np.concatenate([x, list(posterior.samples(_SAMPLES))])
-    flat = both.reshape(len(both), -1)
-    products = total(comm, [flat @ hessian.apply(each).ravel() / 2 for each in x])
-    gram, overlaps = np.split(products, [len(x)], axis=1)
-    whitening = _root(gram, -0.5)
-    modes = whitening @ flat[: len(x)]
-    detail = flat[len(x) :] - (whitening @ overlaps).T @ modes
-    return np.vstack([modes, detail / np.sqrt(_SAMPLES)]).reshape(
-        len(modes) + _SAMPLES, *unknowns.shape
-    )
+    x = [2 * hessian.solve(stack[k : k + batch], _CLOSELY)[0] for k in range(0, len(stack), batch)]
+    x = np.concatenate([*x, list(posterior.samples(_SAMPLES))])
+    # A response's product with a load is its product with that load's response, in C's inverse.
+    gram, overlaps = np.split(total(comm, np.tensordot(x, stack, ([1, 2], [1, 2]))), [len(stack)])
+    whitening = _root((gram + gram.T) / 2, -0.5)
+    modes = np.tensordot(whitening, x[: len(stack)], 1)
+    detail = x[len(stack) :] - np.tensordot(overlaps @ whitening.T, modes, 1)
+    return np.concatenate([modes, detail / np.sqrt(_SAMPLES)])
 
 
 def _root(matrix: NDArray, power: float = 0.5) -> NDArray:
     """Rows R with RᵀR = the matrix, or for the power −½ its inverse, whatever its scaling."""
     scales = np.sqrt(matrix.diagonal().clip(1e-300))
     values, vectors = np.linalg.eigh(matrix / np.outer(scales, scales))
-    kept = values > 1e-14 * values[-1]
+    kept = values > (1e-14 if power > 0 else _INDEPENDENT) * values[-1]
     return (vectors[:, kept] * values[kept] ** power).T * scales ** (2 * power)
