@@ -130,16 +130,17 @@ def test_a_sensor_beside_another_is_promised_little():
 
 
 def test_wells_in_line_are_caught_and_mended_off_the_line():
-    assert "do not determine" in matrixid.plan(in_line(prior=2.0), 0).warnings[0]
+    single = matrixid.plan(in_line(prior=2.0), 1)
+    assert "do not determine" in single.warnings[0] and "Even with" in single.warnings[1]
+    assert single.proposals[0].variance_left > 0.3
     # Further steps would only creep along what the readings leave free.
     measured = replace(read(in_line(), TENSOR), solver=matrixid.Solver(max_iterations=2))
     plan = matrixid.plan(measured, 2)
-    print(plan)
-    assert abs(places(plan)[:, 1]).min() > 2
+    for x, y in (*places(single), *places(plan)):
+        assert abs(y) > 0.3 * abs(x)
     assert not any("Even with" in each for each in plan.warnings)
     extended = in_line([(10, 0), (25, 0), *places(plan)])
     (zone,) = matrixid.identify(read(extended, TENSOR, refine=1)).zones
-    print(zone)
     assert zone.anisotropic
     np.testing.assert_allclose(zone.Q, TENSOR, atol=0.06)
 

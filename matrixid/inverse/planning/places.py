@@ -46,23 +46,25 @@ class Candidates:
         fixed = total(grid.comm, located.unit_loads(grid).T @ model.fixed.any(axis=1))
         self.worth, self._sizes = 1.0 * (fixed < 0.5), located.size
         self._length = _CORRELATED * observations.extent.length
-        self.avoid(sensors)
+        self.worth *= self.beside(sensors)
         wells = [well for each in model.problem.experiments for well in each.wells]
         for at, radius in {(well.at[: grid.dim], well.radius or 0.0) for well in wells}:
-            self.avoid(np.array([at]), radius)
+            self.worth *= self.beside(np.array([at]), radius)
 
-    def avoid(self, others: NDArray, radius: float | None = None) -> None:
-        """Keep away from these sensors or, with a radius, wells."""
+    def beside(self, others: NDArray, radius: float | None = None) -> NDArray:
+        """The share of the worth that is left by these sensors or, with a radius, wells."""
         distances = KDTree(others).query(self.points)[0]
         least = 0.0 if radius is None else np.maximum(_CELLS * self._sizes, _RADII * radius)
         clear = distances > np.maximum(least, _ON_TOP * self._length)
-        self.worth *= clear * np.tanh((distances / self._length) ** 2 / 2)
+        return clear * np.tanh((distances / self._length) ** 2 / 2)
 
 
 def anywhere(model: Model, extent: Extent, most: int) -> NDArray:
     """Evenly spread vertices of the surveyed part, and of the rest of a bounded body."""
     x = model.grid.x[: model.grid.vertices.owned]
-    near = ((extent.low <= x) & (x <= extent.high)).all(axis=1)
+    # A square, so that a survey along a line has candidates well off it.
+    reach = (0.5 + 1e-9) * (extent.high - extent.low).max()
+    near = (abs(x - (extent.low + extent.high) / 2) <= reach).all(axis=1)
     if model.problem.unbounded or extent.volume == model.grid.volume:
         return thinned(model.comm, x[near], most)
     return np.vstack([thinned(model.comm, x[part], most // 2) for part in (near, ~near)])

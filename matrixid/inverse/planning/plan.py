@@ -1,15 +1,8 @@
-"""A plan from start to end: greedy A-optimal design.
-
-With C the posterior's covariance, W the focus and J a candidate's Jacobian over its noise, the
-candidate removes  tr[(I + J C Jᵀ)⁻¹ J C W C Jᵀ]  of the variance. The best is taken, C is updated,
-and so on. In the modes' factors C is I, and it is kept so by transforming them.
-"""
+"""A plan from start to end."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
-
-from mpi4py import MPI
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,11 +13,11 @@ from matrixid.inverse.planning import sensitivities
 from matrixid.inverse.planning.knowledge import Earlier, Knowledge, after_fit, before_readings
 from matrixid.inverse.planning.modes import Modes, find_modes
 from matrixid.inverse.planning.places import Candidates, Focus, anywhere, thinned
+from matrixid.inverse.planning.selection import Proposal, Selection
 from matrixid.inverse.posterior.assessment import Assessment
 from matrixid.inverse.posterior.errors import Errors
 from matrixid.inverse.posterior.intervals import describe_parameters, describe_zones
 from matrixid.inverse.records import Interval
-from matrixid.parallel import total
 from matrixid.problem import Problem
 
 #: By dimension, the most candidates: about 40 and 14 along each side.
@@ -34,15 +27,6 @@ _ENTRIES = 30_000_000
 #: A positive quantity is not determined if its interval spans more than this factor.
 _VAGUE = 100.0
 _NORMAL = 1e6  # degrees of freedom, for which Student's t is the normal distribution
-
-
-@dataclass(frozen=True)
-class Proposal:
-    """`variance_left` is the share of today's that this and the earlier proposals leave."""
-
-    kind: Literal["sensor", "well"]
-    at: tuple[float, ...]
-    variance_left: float
 
 
 @dataclass(frozen=True)
@@ -109,20 +93,20 @@ def design(
             f"{barred:,} of the candidates cannot be used: they are on a boundary with a fixed "
             "value, or too near to a well or a sensor."
         )
-    greedy, worth = _Greedy(comm, modes, candidates), {}
+    selection, worth = Selection(comm, modes, candidates), {}
     if counts["sensor"] or not counts["well"]:
-        table = sensitivities.of_sensors(knowledge, modes, points[greedy.mine])
-        worth["sensor"] = greedy.choose("sensor", counts["sensor"], table)
+        table = sensitivities.of_sensors(knowledge, modes, points[selection.mine])
+        worth["sensor"] = selection.choose("sensor", counts["sensor"], table)
     if counts["well"]:
-        if not len(read := np.vstack([sensors, *(each.at for each in greedy.proposals)])):
+        if not len(read := np.vstack([sensors, *(each.at for each in selection.proposals)])):
             raise InputError("A new well needs sensors to be read at. Plan some sensors too.")
-        table = sensitivities.of_wells(knowledge, modes, points[greedy.mine], read)
-        worth["well"] = greedy.choose("well", counts["well"], table)
-    intervals = _forecasts(knowledge, modes, greedy.root)
-    notes += _undetermined(intervals, bool(greedy.proposals))
+        table = sensitivities.of_wells(knowledge, modes, points[selection.mine], read)
+        worth["well"] = selection.choose("well", counts["well"], table)
+    intervals = _forecasts(knowledge, modes, selection.root)
+    notes += _undetermined(intervals, bool(selection.proposals))
     return Design(
         problem,
-        greedy.proposals,
+        selection.proposals,
         intervals,
         focus.name,
         points,
@@ -133,62 +117,6 @@ def design(
         notes=[each for each in notes if not isinstance(each, Caution)],
         warnings=[each for each in notes if isinstance(each, Caution)],
     )
-
-
-class _Greedy:
-    """`root` gives the modes' factors from standard normal ones, as of the proposals so far."""
-
-    def __init__(self, comm: MPI.Comm, modes: Modes, candidates: Candidates) -> None:
-        self._comm, self._candidates = comm, candidates
-        self.mine = slice(comm.rank, None, comm.size)
-        self.root, self.proposals = np.eye(modes.count), list[Proposal]()
-        if not (today := np.trace(modes.variances)) > 0:
-            raise InputError("Nothing in the focus is left to determine. Choose another.")
-        values, vectors = np.linalg.eigh(modes.variances[: modes.count, : modes.count] / today)
-        self._focus = (vectors * np.sqrt(values.clip(0)))[:, values > 1e-14]
-        self._detail = modes.variances.diagonal()[modes.count :].sum() / today
-
-    def choose(self, kind: Any, count: int, table: NDArray) -> NDArray:
-        """Propose so many, and give each candidate's worth as the first."""
-        comm, candidates = self._comm, self._candidates
-        if self.proposals:
-            table = table @ self.root
-        else:  # Offsets may have added factors.
-            self.root = np.eye(len(self.root), table.shape[2])
-        first = gains = self._gains(table)
-        for done in range(count):
-            if np.isnan(gains := self._gains(table) if done else gains).all():
-                raise InputError(
-                    f"There is room for only {done} of the {count} {kind}s: the other candidates "
-                    "are on a boundary with a fixed value, or too near to a well or a sensor. "
-                    "Ask for fewer, or give more candidates."
-                )
-            best = int(np.argmax(gains >= (1 - 1e-7) * np.nanmax(gains)))  # whatever the rounding
-            owner, row = best % comm.size, best // comm.size
-            rows = comm.bcast(table[row] if comm.rank == owner else None, owner)
-            _, sizes, axes = np.linalg.svd(rows * np.sqrt(candidates.worth[best]), False)
-            shrinking = (1 - 1 / np.sqrt(1 + sizes**2))[:, None] * axes
-            table -= _times(_times(table, axes.T), shrinking)
-            self.root -= self.root @ axes.T @ shrinking
-            left = self._detail + ((self.root.T @ self._focus) ** 2).sum()
-            at = candidates.points[best]
-            self.proposals.append(Proposal(kind, tuple(at.tolist()), min(float(left), 1.0)))
-            candidates.avoid(at[None], 0.0 if kind == "well" else None)
-        return first
-
-    def _gains(self, table: NDArray) -> NDArray:
-        worth = self._candidates.worth
-        shares, gains = worth[self.mine, None, None], np.zeros(len(worth))
-        covariances = _times(table, self.root.T @ self._focus)
-        spreads = np.eye(table.shape[1]) + shares * (table @ table.mT)
-        removed = np.linalg.solve(spreads, shares * (covariances @ covariances.mT))
-        gains[self.mine] = np.trace(removed, axis1=1, axis2=2)
-        return np.where(worth > 0, total(self._comm, gains).clip(0), np.nan)
-
-
-def _times(table: NDArray, matrix: NDArray) -> NDArray:
-    """One large product is far faster than one for each candidate."""
-    return np.tensordot(table, matrix, 1)
 
 
 def _sensors(knowledge: Knowledge) -> tuple[NDArray, NDArray]:
@@ -213,7 +141,7 @@ def _sensors(knowledge: Knowledge) -> tuple[NDArray, NDArray]:
 def _forecasts(knowledge: Knowledge, modes: Modes, root: NDArray) -> dict[str, Forecast]:
     objective, found = knowledge.objective, dict[str, list[Any]]()
     zones = objective.comm.bcast(modes.x).swapaxes(0, 1) if modes.exact else []
-    for factors in (np.eye(modes.count), root.T):
+    for factors in (np.eye(modes.count), root[: modes.count].T):
         spreads = [factors @ each[: modes.count] for each in (*zones, modes.y)]
         *of_zones, of_scalars = (Errors([(each.T @ each, _NORMAL)]) for each in spreads)
         assessment = Assessment(0.0, zones=of_zones, scalars=of_scalars)
