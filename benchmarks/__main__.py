@@ -6,7 +6,7 @@ from pathlib import Path
 from time import perf_counter
 
 from benchmarks import SHARED
-from benchmarks.sections import large, peers, ranks, scaling, sensors, step, transient
+from benchmarks.sections import large, peers, planning, ranks, scaling, sensors, step, transient
 from benchmarks.session import ROOT, Missing, Session
 from benchmarks.tables import hardware
 
@@ -17,6 +17,7 @@ SECTIONS = {
     "large": ("Large meshes", large.report),
     "sensors": ("Sensors", sensors.report),
     "transient": ("Time series", transient.report),
+    "planning": ("Planning", planning.report),
     "ranks": ("More ranks", ranks.report),
 }
 

@@ -191,6 +191,7 @@ def plan(
         candidates: The places that can be reached, as an array or a table's path.
         focus: A condition, a function of x, a group of cells or a parameter. Default: all of Q.
     """
+    instance("problem", problem, Problem)
     sensors = 5 * (not whole("wells", wells)) if sensors is None else sensors
     counts = {"sensor": whole("sensors", sensors), "well": whole("wells", wells)}
     listed = None if candidates is None else plan_files.load_candidates(candidates, problem)

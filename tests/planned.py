@@ -105,3 +105,7 @@ class Dense:
         gains = rows @ self.prior
         removed = gains * np.linalg.solve(np.eye(len(rows)) + gains @ rows.T, gains)
         return self.prior.diagonal() - removed.sum(axis=0)
+
+
+def places(plan, kind="sensor"):
+    return np.array([each.at for each in plan.proposals if each.kind == kind])

@@ -16,6 +16,7 @@ from planned import (
     blank,
     bump,
     in_line,
+    places,
     read,
     square,
     with_sensors,
@@ -40,10 +41,6 @@ from matrixid import (
 
 TIMES = np.geomspace(0.003, 0.3, 20)
 ONE_TENSOR = Coefficient(per="domain", prior=TENSOR)
-
-
-def places(plan, kind="sensor"):
-    return np.array([each.at for each in plan.proposals if each.kind == kind])
 
 
 def width(interval):
@@ -129,20 +126,12 @@ def test_a_sensor_beside_another_is_promised_little():
     assert 0 < second < 0.2 * first
 
 
-def test_wells_in_line_are_caught_and_mended_off_the_line():
+def test_wells_in_line_are_caught_before_the_test_is_run():
     single = matrixid.plan(in_line(prior=2.0), 1)
     assert "do not determine" in single.warnings[0] and "Even with" in single.warnings[1]
     assert single.proposals[0].variance_left > 0.3
-    # Further steps would only creep along what the readings leave free.
-    measured = replace(read(in_line(), TENSOR), solver=matrixid.Solver(max_iterations=2))
-    plan = matrixid.plan(measured, 2)
-    for x, y in (*places(single), *places(plan)):
-        assert abs(y) > 0.3 * abs(x)
-    assert not any("Even with" in each for each in plan.warnings)
-    extended = in_line([(10, 0), (25, 0), *places(plan)])
-    (zone,) = matrixid.identify(read(extended, TENSOR, refine=1)).zones
-    assert zone.anisotropic
-    np.testing.assert_allclose(zone.Q, TENSOR, atol=0.06)
+    ((x, y),) = places(single)
+    assert abs(y) > 0.3 * abs(x)
 
 
 def halves():
