@@ -81,7 +81,7 @@ def survey_of(
         on_boundary.append((patch[0][0] if patch else EVERYWHERE, patch + shapes))
     sensors = [points for each in readings for points in (each.points, each.reference)]
     return Survey(
-        wells=_stacked([np.array([well.at]) for well in wells], dim, "A well"),
+        wells=_stacked([np.array([well.point]) for well in wells], dim, "A well"),
         radii=[well.radius or 0.0 for well in wells],
         sensors=_stacked(
             [_distinct(each) for each in sensors if each is not None], dim, "A sensor"

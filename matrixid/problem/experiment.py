@@ -36,12 +36,17 @@ class Well:
             refuse("at", self.at, wanted)
         period = [self.start, self.stop]
         start, stop = interval("start to stop", period, "two times, the earlier first")
-        settle(self, at=tuple(at.tolist()), start=start, stop=stop)
+        settle(self, start=start, stop=stop)
         settle(self, **{key: as_value(key, getattr(self, key)) for key in ("rate", "resistance")})
         if self.radius is not None:
             settle(self, radius=positive("radius", self.radius))
         elif not isinstance(self.resistance, float) or self.resistance:
             raise InputError("resistance needs the well's radius. Give both.")
+
+    @property
+    def point(self) -> tuple[float, ...]:
+        """`at`, which stays as it was given, as a tuple of floats."""
+        return tuple(np.asarray(self.at, dtype=float).tolist())
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,7 +55,7 @@ def write_plan_report(design: Design, body: Grid | None, folder: Path) -> None:
 
 def _map(design: Design, body: Grid | None, title: str, kind: str, plane: list[int]) -> Image.Image:
     points, worth = design.candidates[:, plane], design.worth[kind]
-    wells = [well.at for each in design.problem.experiments for well in each.wells]
+    wells = [well.point for each in design.problem.experiments for well in each.wells]
     wells = np.unique(np.reshape([[at[k] for k in plane] for at in wells], (-1, 2)), axis=0)
     sensors, known = design.sensors[:, plane], np.nan_to_num(worth, nan=-1)
     look = {"cmap": _COLOURS, "norm": Normalize(0, max(known.max(), 1e-12))}

@@ -112,7 +112,7 @@ class DataReader:
         for name, wells in found.items():
             known = match(name, declared) if name else next(iter(declared), "")
             entry = self.entries.setdefault(known or name, Entry(name, origin=origin))
-            if any(well.at == other.at for well in entry.wells[:100] for other in wells):
+            if any(well.point == other.point for well in entry.wells[:100] for other in wells):
                 self.inputs.notes.append(
                     f"{entry.name!r} has two wells at one place. Their rates add up."
                 )
@@ -199,7 +199,7 @@ class DataReader:
         if times.min() < 0:
             notes.append(f"{origin} has readings before t = 0. They show the initial state.")
         for well in (well for well in entry.wells if well.stop <= 0):
-            notes.append(Caution(f"The well at {well.at} stops before t = 0. Check its times."))
+            notes.append(Caution(f"The well at {well.point} stops before t = 0. Check its times."))
 
     def _check_twins(self, entries: list[Entry]) -> None:
         seen: dict[bytes, Entry] = {}

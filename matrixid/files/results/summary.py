@@ -37,7 +37,7 @@ def summarise(solution: Solution, command: str | None = None) -> dict[str, Any]:
         "notes": plain_notes(problem),
         "experiments": [vars(each) | fits.get(each.name, unfitted) for each in review.experiments],
         "wells": [
-            {"experiment": name, **vars(well)}
+            {"experiment": name, **vars(well), "at": well.point}
             for name, experiment in zip(problem.names, problem.experiments, strict=True)
             for well in experiment.wells
         ],

@@ -118,7 +118,7 @@ class Observations:
         grid = self.model.grid
         wells = [well for each in self.model.problem.experiments for well in each.wells]
         points = np.vstack(
-            [*(p for s in self.surveys for p in s.places), *(w.at[: grid.dim] for w in wells)]
+            [*(p for s in self.surveys for p in s.places), *(w.point[: grid.dim] for w in wells)]
         )
         least = _RADII * max((each.radius or 0 for each in wells), default=0)
         return Extent.around(grid, points[~np.isnan(points).any(axis=1)], least)

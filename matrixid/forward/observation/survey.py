@@ -197,7 +197,7 @@ def _near_wells(
     count, dim = points.shape
     if not wells:
         return np.broadcast_to(np.inf, count), np.broadcast_to(0.0, count)
-    tree = KDTree([well.at[:dim] for well in wells])
+    tree = KDTree([well.point[:dim] for well in wells])
     distances, nearest = tree.query(np.where(located.found[:, None], points, 0))
     sizes = np.where(located.found, located.size, 1.0)
     spacing = np.where(located.found, distances / sizes, np.inf)

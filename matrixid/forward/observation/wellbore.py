@@ -29,7 +29,7 @@ class Wellbore:
     """
 
     def __init__(self, model: Model, wells: Sequence[Well], label: str) -> None:
-        self._model, self.at = model, np.array(wells[0].at[: model.grid.dim])
+        self._model, self.at = model, np.array(wells[0].point[: model.grid.dim])
         if len(given := {each.radius for each in wells if each.radius}) > 1:
             raise InputError(f"{label}: the well at {place(self.at)} has two radii. Give it one.")
         (self.radius,) = given
@@ -72,5 +72,5 @@ class Wellbore:
 def wellbores(model: Model, k: int) -> list[Wellbore]:
     """One for each place at which this experiment has a well with a radius."""
     wells = model.problem.experiments[k].wells
-    places = dict.fromkeys(each.at for each in wells if each.radius is not None)
-    return [Wellbore(model, [w for w in wells if w.at == at], model.labels[k]) for at in places]
+    places = dict.fromkeys(each.point for each in wells if each.radius is not None)
+    return [Wellbore(model, [w for w in wells if w.point == at], model.labels[k]) for at in places]

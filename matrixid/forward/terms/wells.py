@@ -48,7 +48,7 @@ def wells(assembler: Assembler, setting: Setting) -> Iterator[Term]:
     loads = _unit_loads(assembler, given, label)
     by_place, by_period = {}, {}  # type: ignore[var-annotated]
     for k, well in enumerate(given):
-        by_place.setdefault(well.at, []).append(k)
+        by_place.setdefault(well.point, []).append(k)
     for members in by_place.values():
         if len(members) == 1 and isinstance((well := given[members[0]]).rate, float):
             by_period.setdefault((well.start, well.stop), []).extend(members)
@@ -68,12 +68,12 @@ def _term(load: NDArray, amplitude: Amplitude) -> Term:
 def _unit_loads(assembler: Assembler, wells: Sequence[Well], label: str) -> sparse.csc_array:
     grid, elevation = assembler.grid, assembler.problem.elevation
     for well in wells:
-        if len(well.at) < grid.dim or well.at[grid.dim :] not in ((), (0,), (elevation,)):
+        if len(well.point) < grid.dim or well.point[grid.dim :] not in ((), (0,), (elevation,)):
             raise InputError(
-                f"{label}: a well is at {place(np.array(well.at))}, but the mesh is "
+                f"{label}: a well is at {place(np.array(well.point))}, but the mesh is "
                 f"{grid.dim}D. Give {grid.dim} coordinates."
             )
-    points = np.array([well.at[: grid.dim] for well in wells])
+    points = np.array([well.point[: grid.dim] for well in wells])
     located = assembler.locator(points)
     if not located.found.all():
         raise InputError(

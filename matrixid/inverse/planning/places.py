@@ -48,7 +48,7 @@ class Candidates:
         self._length = _CORRELATED * observations.extent.length
         self.worth *= self.beside(sensors)
         wells = [well for each in model.problem.experiments for well in each.wells]
-        for at, radius in {(well.at[: grid.dim], well.radius or 0.0) for well in wells}:
+        for at, radius in {(well.point[: grid.dim], well.radius or 0.0) for well in wells}:
             self.worth *= self.beside(np.array([at]), radius)
 
     def beside(self, others: NDArray, radius: float | None = None) -> NDArray:

@@ -98,7 +98,11 @@ def of_wells(knowledge: Knowledge, modes: Modes, points: NDArray, sensors: NDArr
     problem, k = old.problem, typical_test(objective.misfit.observations)
     test, times = problem.experiments[k], schedule(objective.misfit.observations, k)
     chosen = thinned(old.comm, sensors[old.comm.rank :: old.comm.size], MOST_SENSORS)
-    pump = [replace(w, radius=None, resistance=0.0) for w in test.wells if w.at == test.wells[0].at]
+    pump = [
+        replace(w, radius=None, resistance=0.0)
+        for w in test.wells
+        if w.point == test.wells[0].point
+    ]
     # The last experiment has no well. It shows what the other drives add at either place.
     wells = [*([replace(each, at=at) for each in pump] for at in chosen), []]
     prefix = max(problem.names, key=len) + "+"
