@@ -50,7 +50,7 @@ __all__ = [name for names in _MODULES.values() for name in names]
 
 
 def _check_dolfinx() -> None:
-    """`matrixid.fem` calls this as it loads. Here, importing DOLFINx would slow `--help`."""
+    """Called on first use, and by `matrixid.fem`: at import, DOLFINx would slow `--help`."""
     dolfinx = import_module("dolfinx")
     version = tuple(map(int, dolfinx.__version__.split(".")[:2]))
     scalar = dolfinx.default_scalar_type.__name__
@@ -58,13 +58,14 @@ def _check_dolfinx() -> None:
     if version < _DOLFINX or scalar != "float64":
         raise ImportError(f"{found}.\n{_ROUTES}", name="dolfinx")
     if version > _DOLFINX:
-        warnings.warn(f"{found}, with which it is untested.", stacklevel=2)
+        warnings.warn(f"{found}, with which it is untested.", stacklevel=1)
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that `matrixid --help` answers at once."""
     for module, names in _MODULES.items():
         if name in names:
+            _check_dolfinx()
             return getattr(import_module(f"{__name__}.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
