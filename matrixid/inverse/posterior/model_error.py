@@ -38,7 +38,7 @@ def jackknives(linear: LinearModel) -> list[tuple[NDArray, float]]:
         clusterings, bins = [series, span], [series, series * _SPANS + span]
     if not any([_lacks_fit(linear, each) for each in bins]):  # noqa: C419 (each is collective)
         return []
-    found = []
+    found: list[tuple[NDArray, float]] = []
     for labels in clusterings:
         clusters, size = np.flatnonzero(_sums(linear, labels, used)), len(linear.rows)
         if len(clusters) > 1 and len(clusters) * size**2 <= _MOST_ENTRIES:
