@@ -31,7 +31,7 @@ def tensor(body: Body) -> list[str]:
 
 def trust(body: Body) -> list[str]:
     """How far to rely on it."""
-    sentences = fit(body.summary)
+    sentences = fit(body.summary, int(body.stored.fit["used"].sum()))
     if body.determined is not None and not body.summary["zones"]:
         share = body.shares @ (body.determined < POORLY_DETERMINED)
         if share >= 0.005:
@@ -63,14 +63,16 @@ def zones(summary: Summary) -> list[str]:
     return sentences
 
 
-def fit(summary: Summary) -> list[str]:
+def fit(summary: Summary, used: int | None = None) -> list[str]:
+    """`used` counts the readings that were fitted, which a window makes fewer than all."""
     fitted = [each for each in summary["experiments"] if each["rms"] is not None]
     readings = np.array([each["readings"] for each in fitted])
     if not readings.sum():
         return []
     rms = np.sqrt(np.average([each["rms"] ** 2 for each in fitted], weights=readings))
+    some = f"the {used:,} fitted of " if used is not None and used < readings.sum() else ""
     sentence = (
-        f"The model meets {count(readings.sum(), 'reading')} from "
+        f"The model meets {some}{count(readings.sum(), 'reading')} from "
         f"{count(len(fitted), 'experiment')} to within {number(rms, 2)} (rms)"
     )
     if summary["chi2"] is not None and summary["noise_stated"]:

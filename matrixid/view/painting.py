@@ -92,8 +92,11 @@ def add_surface(to: Any, panel: Panel) -> None:
     light = {"ambient": 0.45, "diffuse": 0.6} if surface.is_graph else {"lighting": False}
     to.add_mesh(mesh, scalars="colours", rgb=True, name="field", render=False, **light)
     if len(surface.axes) == 3:
-        rim = mesh.clean(tolerance=1e-7).extract_feature_edges(
-            feature_edges=panel.legend is not None,
+        joined, outside = mesh.clean(tolerance=1e-7), panel.legend is not None
+        if outside:  # Faces that are wound in opposite senses would pass for a sharp edge.
+            joined = joined.compute_normals(consistent_normals=True)
+        rim = joined.extract_feature_edges(
+            feature_edges=outside,
             manifold_edges=False,
             non_manifold_edges=False,
             clear_data=True,

@@ -48,6 +48,4 @@ def write_pictures_and_report(stored: Stored, folder: str | Path, truth: Any = N
 
 
 def _address(image: Image.Image) -> Markup:
-    """With a palette, a tile looks the same at a third of the size."""
-    small = canvas.png(image.quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE))
-    return Markup(f"data:image/png;base64,{b64encode(small).decode()}")
+    return Markup(f"data:image/png;base64,{b64encode(canvas.png(image)).decode()}")

@@ -176,6 +176,11 @@ def test_times_outside_the_window_are_set_apart():
     assert grey(7).sum() == pytest.approx(2 * grey(3.8).sum(), rel=0.1)
 
 
+def test_only_fitted_readings_are_said_to_be_met():
+    stored = in_time(made_up(n=2), np.ones((1, 2)), np.arange(1.0, 16), theis, window=6)
+    assert "meets the 10 fitted of 15 readings" in answer.trust(Body(stored))[0]
+
+
 def test_a_film_has_frames_at_its_true_aspect_and_no_sensor_marks():
     pixels = np.indices((20, 10)).reshape(2, -1).T / 20
     body = Body(in_time(made_up(n=2), pixels, np.arange(1.0, 10), lambda x, y, t: t * (x + 3 * y)))
