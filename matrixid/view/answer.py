@@ -48,7 +48,7 @@ def zones(summary: Summary) -> list[str]:
         return []
     isotropic = summary["settings"]["coefficient"]["kind"] == "isotropic"
     if len(summary["zones"]) == 1:
-        return _one_tensor(found[0], isotropic)
+        return _one_tensor(found[0], summary, isotropic)
     low, high = (pick(found, key=lambda zone: zone["mean"]) for pick in (min, max))
     sentences = [
         f"Across {len(summary['zones'])} zones, {'Q' if isotropic else 'the mean of Q'} runs from "
@@ -56,7 +56,7 @@ def zones(summary: Summary) -> list[str]:
         f"It is lowest in zone “{low['name']}” and highest in zone “{high['name']}”.",
     ]
     if len(found) <= 3 and not isotropic:
-        sentences += [f"In “{zone['name']}”, the {_principal(zone)}" for zone in found]
+        sentences += [f"In “{zone['name']}”, the {_principal(zone, summary)}" for zone in found]
     if tested := [zone["anisotropic"] for zone in found if zone["anisotropic"] is not None]:
         some = "each" if sum(tested) == len(found) else sum(tested) or "none"
         sentences.append(f"Anisotropy is significant in {some} of the zones.")
@@ -94,22 +94,36 @@ def fit(summary: Summary, used: int | None = None) -> list[str]:
     return sentences
 
 
+def axis_turns(summary: Summary) -> bool:
+    """Then a zone's tensor is given in local axes, of which the last is the coefficient's own."""
+    return any(
+        isinstance(each, str) for each in summary["settings"]["coefficient"].get("axis") or ()
+    )
+
+
 def remedy(zone: Summary) -> str:
     """What would shrink the largest part of a zone's error."""
     errors = {cause: size for cause, size in zone.get("errors", {}).items() if size}
     return _REMEDIES[max(errors, key=errors.__getitem__)] if errors else ""
 
 
-def _one_tensor(zone: Summary, isotropic: bool) -> list[str]:
+def _one_tensor(zone: Summary, summary: Summary, isotropic: bool) -> list[str]:
     within = zone["intervals"].get("mean")
     mean = number(zone["mean"]) + (f" (95% interval: {interval(within)})" if within else "")
     if isotropic:
         return [f"Q is {mean}."]
-    return [f"Q’s {_principal(zone)}", f"Their geometric mean is {mean}.", zone["statement"]]
+    return [
+        f"Q’s {_principal(zone, summary)}",
+        f"Their geometric mean is {mean}.",
+        zone["statement"],
+    ]
 
 
-def _principal(zone: Summary) -> str:
+def _principal(zone: Summary, summary: Summary) -> str:
     *larger, least = map(number, zone["principal"])
+    if axis_turns(summary):
+        axial = number(zone["Q"][-1][-1])
+        return f"principal values are {', '.join(larger)} and {least}, with {axial} along the given axis."
     if len(larger) == 2 and larger[0] == larger[1] != least:  # No one direction is the largest.
         across = np.linalg.eigh(zone["Q"])[1][:, 0].tolist()
         return f"principal values are {least} {along(across)} and {larger[0]} across it."

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from matrixid.errors import InputError
 from matrixid.files.results.stored import Stored
@@ -32,7 +33,6 @@ class Body:
         self.framed = bool(self.summary.get("surveyed"))
         self.box = surfaces.bounds(np.array(self.summary.get("surveyed") or self.points))
         self.lengths = np.ptp(self.box, axis=0)
-        self.determined = self.data.get("determined")
         self.truth = None if truth is None else self._per_cell(truth)
 
     @property
@@ -53,6 +53,16 @@ class Body:
     @cached_property
     def surface(self) -> Surface:
         return surfaces.whole(self.points, self.cells, self.box)
+
+    @cached_property
+    def determined(self) -> NDArray | None:
+        """A cell that only reaches into the box was not judged, and is drawn like its neighbour."""
+        shares = self.data.get("determined")
+        if shares is None or not self.framed:
+            return shares
+        shares, inside, drawn = shares.copy(), self.shares > 0, np.unique(self.surface.cells)
+        shares[drawn] = shares[inside][KDTree(self.centres[inside]).query(self.centres[drawn])[1]]
+        return shares
 
     @cached_property
     def slices(self) -> list[tuple[int, float, Surface]]:

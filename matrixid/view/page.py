@@ -19,6 +19,7 @@ def render(template: str, summary: Mapping[str, Any], **content: Any) -> str:
             summary=summary,
             places=tensors.components(summary["dimension"]),
             isotropic=summary["settings"]["coefficient"]["kind"] == "isotropic",
+            turning=answer.axis_turns(summary),
             **content,
         )
     )

@@ -92,6 +92,13 @@ def test_one_tensor_is_an_ellipse_with_its_direction_and_the_root_of_its_ratio()
     assert np.ptp(right - down) / np.ptp(right + down) == pytest.approx(3, rel=0.05)
 
 
+def test_a_turning_axis_is_not_called_z():
+    summary = one_tensor(np.diag([9.0, 9, 1])).summary
+    assert "1 along z and 9 across it" in answer.zones(summary)[0]
+    summary["settings"]["coefficient"]["axis"] = ["x", "y", 0]
+    assert "with 1 along the given axis" in answer.zones(summary)[0]
+
+
 def test_a_wider_interval_shades_more_of_the_ellipse():
     def shaded(factor):
         body = Body(one_tensor(TILTED, {"principal1": [9 / factor, 9 * factor]}))

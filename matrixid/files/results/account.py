@@ -1,6 +1,7 @@
 """A result in a few labelled lines, for a terminal."""
 
 from collections.abc import Iterator
+from numbers import Real
 
 from matrixid.inverse.records import Solution, Zone
 
@@ -13,8 +14,9 @@ def account(solution: Solution) -> Iterator[tuple[str, str]]:
     status = "converged" if s.converged else "NOT converged"
     yield "Status", f"{status} after {s.iterations:,} iterations, in {s.seconds:.1f} s"
     yield "Q", f"{coefficient.kind} per {coefficient.per}, on {s.review.cells:,} cells"
+    turning = any(not isinstance(each, Real) for each in coefficient.axis or ())
     for zone in s.zones[:_ZONES_SHOWN]:
-        yield f"Zone {zone.name}", _zone(zone)
+        yield f"Zone {zone.name}", _zone(zone, turning)
     if hidden := len(s.zones[_ZONES_SHOWN:]):
         yield "Zones", f"{hidden:,} more are in the summary"
     for name, estimate in s.parameters.items():
@@ -32,7 +34,7 @@ def account(solution: Solution) -> Iterator[tuple[str, str]]:
         yield "Warning", warning
 
 
-def _zone(zone: Zone) -> str:
+def _zone(zone: Zone, turning: bool) -> str:
     """The principal values and their direction first, and the mean after."""
     mean = f"{zone.mean:.4g}{_spread(zone.intervals.get('mean'))}"
     if zone.ratio < 1 + 1e-9:
@@ -44,9 +46,8 @@ def _zone(zone: Zone) -> str:
     along = f"at {zone.angle:.1f}° from x{_spread(zone.intervals.get('angle'))}"
     if len(zone.principal) == 3:
         along = "along ({:.2f}, {:.2f}, {:.2f})".format(*zone.direction)
-    return (
-        f"principal values {', '.join(values)}, the largest {along}; mean {mean}. {zone.statement}"
-    )
+    along = f"{zone.Q[-1][-1]:.4g} along the given axis" if turning else f"the largest {along}"
+    return f"principal values {', '.join(values)}, {along}; mean {mean}. {zone.statement}"
 
 
 def _spread(interval: tuple[float, float] | None) -> str:

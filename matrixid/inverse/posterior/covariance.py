@@ -45,7 +45,8 @@ class Posterior:
         """Each row's covariance block, and from 0 to 1 how far the data determine each cell."""
         if self.unknowns.zones:
             return self._of_zones()
-        grid, features = self.unknowns.grid, _Features(self.unknowns.grid, self.unknowns.extent)
+        grid = self.unknowns.grid
+        features = _Features(grid, self.objective.misfit.observations.extent)
         cells = grid.cells.map.size_global
         # Where many degrees of freedom are fitted, neighbours average the sampling noise away.
         count = 16 if self.freedom < 500 else 8 if cells <= 150_000 else 4
