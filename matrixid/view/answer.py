@@ -122,8 +122,8 @@ def _one_tensor(zone: Summary, summary: Summary, isotropic: bool) -> list[str]:
 def _principal(zone: Summary, summary: Summary) -> str:
     *larger, least = map(number, zone["principal"])
     if axis_turns(summary):
-        axial = number(zone["Q"][-1][-1])
-        return f"principal values are {', '.join(larger)} and {least}, with {axial} along the given axis."
+        axial = f"with {number(zone['Q'][-1][-1])} along the given axis"
+        return f"principal values are {', '.join(larger)} and {least}, {axial}."
     if len(larger) == 2 and larger[0] == larger[1] != least:  # No one direction is the largest.
         across = np.linalg.eigh(zone["Q"])[1][:, 0].tolist()
         return f"principal values are {least} {along(across)} and {larger[0]} across it."
