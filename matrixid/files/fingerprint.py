@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator, Mapping
+from copy import copy
 from dataclasses import fields, is_dataclass, replace
 from numbers import Real
 from typing import Any
@@ -18,6 +19,7 @@ from ufl.corealg.traversal import pre_traversal
 from matrixid.fem.grid import cell_keys
 from matrixid.problem import Equation, Group, Parameter, Problem, Readings, Series
 from matrixid.problem.binding import reference_box
+from matrixid.problem.checks import settle
 from matrixid.problem.readings import COLUMNS
 from matrixid.problem.symbols import arguments, constants, signature
 
@@ -35,13 +37,17 @@ def fingerprint(problem: Problem) -> dict[str, str]:
     samples: dict[str, Any] = {
         name: [term(m) for m in (1, 2, 10, 1000)] for name, term in terms.items() if callable(term)
     }
+    penalty = problem.penalty
+    if penalty is not None and penalty.kind == "smooth":  # Format 1 had it as the default.
+        penalty = copy(penalty)
+        settle(penalty, kind="auto")
     parts: dict[str, Any] = {
         "the mesh": (problem.mesh, problem.groups, problem.zones),
         "the boundary conditions": problem.boundary,
         "the experiments": [replace(each, readings=None) for each in problem.experiments],
         "the readings": [each.readings for each in problem.experiments],
         "the coefficient settings": problem.coefficient,
-        "the penalty": problem.penalty,
+        "the penalty": penalty,
         "the noise settings": problem.data,
         "the solver settings": replace(solver, **samples),
     }

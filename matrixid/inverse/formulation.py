@@ -18,8 +18,10 @@ from matrixid.inverse.optimisers.theory import a_priori_weight
 from matrixid.inverse.optimisers.uniform import Start, find_start, uniform_fit
 from matrixid.inverse.parameters.tensor import TensorField, given_prior
 from matrixid.inverse.priors import PRIORS
+from matrixid.inverse.priors.measured import MeasuredValues
+from matrixid.inverse.weights.choice import PriorChoice
 from matrixid.inverse.weights.continuation import Continuation
-from matrixid.inverse.weights.search import WeightSearch
+from matrixid.inverse.weights.search import WeightSearch, variance
 from matrixid.linalg import tensors
 from matrixid.parallel import largest, total
 from matrixid.problem import Penalty, Problem, Tensor
@@ -64,6 +66,8 @@ def formulate(
 
     mean, settings = default() if given is None else given, problem.solver
     objective = Objective(unknowns, misfit, PRIORS[penalty.kind](unknowns, unknowns.of(mean)))
+    if problem.coefficient.measured is not None:
+        objective.measured = MeasuredValues(unknowns, model)
     first = admissible(settings.start, "start")
     anchor = first if settings.anchor is settings.start else admissible(settings.anchor, "anchor")
     objective.move(first)
@@ -73,7 +77,15 @@ def formulate(
         and (settings.method == "newton" or penalty.weight == "auto")
     ):
         _rescale(objective)
-    return Driver(objective, settings, anchor, _weight_search(objective, penalty), first)
+    if objective.measured:
+        objective.measured.variance = variance(objective, 0.0)
+        objective.move(objective.x)
+    search = _weight_search(objective, penalty)
+    open_ = penalty.kind in ("auto", "matern") and not unknowns.zones and settings.method == "newton"
+    choice = None
+    if open_ and isinstance(search, WeightSearch):
+        choice = PriorChoice(objective, penalty, search)
+    return Driver(objective, settings, anchor, search, first, choice)
 
 
 def is_unpenalised(problem: Problem) -> bool:
@@ -112,7 +124,7 @@ def _weight_search(objective: Objective, penalty: Penalty) -> WeightSearch | Con
     problem = objective.model.problem
     if penalty.weight == "a-priori":
         objective.weight = a_priori_weight(objective)
-    elif penalty.weight != "auto":
+    elif penalty.weight != "auto" and penalty.kind != "matern":
         objective.weight = float(penalty.weight)
     elif not is_unpenalised(problem):
         return WeightSearch(objective)

@@ -2,22 +2,29 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from matrixid.inverse.misfits.misfit import Misfit
 from matrixid.inverse.parameters.tensor import TensorField
+from matrixid.inverse.priors.measured import MeasuredValues
 from matrixid.inverse.priors.prior import Prior
 from matrixid.linalg import tensors
 from matrixid.linalg.matrices import multiplier
 
 
 class Objective:
-    """All calls are collective. `level` holds the scale of Q where the data leave it free."""
+    """All calls are collective. `level` holds the scale of Q where the data leave it free.
+
+    Any `measured` values of Q are data too, and so count in the misfit's derivatives.
+    """
 
     def __init__(self, unknowns: TensorField, misfit: Misfit, prior: Prior) -> None:
-        self.unknowns, self.misfit, self.prior, self.weight = unknowns, misfit, prior, 0.0
+        self.unknowns, self.misfit, self.weight = unknowns, misfit, 0.0
+        self.prior: Any = prior  # A `Matern` may take its place.
+        self.measured: MeasuredValues | None = None
         self.level = None if misfit.simulation.scaled.any() else np.log(unknowns.typical)
         self.model, self.comm = misfit.model, misfit.comm
 
@@ -28,6 +35,7 @@ class Objective:
             vars(self).pop(stale, None)
         q = self.unknowns.to_cells(self.unknowns.physical(x))
         self.misfit_value, self.penalty_value = self.misfit.evaluate(q), self.prior.value(x)
+        self.measured_value = self.measured.value(x) if self.measured else 0.0
         return self.value
 
     def admissible(self, x: NDArray) -> NDArray:
@@ -36,7 +44,7 @@ class Objective:
 
     @property
     def value(self) -> float:
-        return self.misfit_value + self.weight * self.penalty_value
+        return self.misfit_value + self.measured_value + self.weight * self.penalty_value
 
     @property
     def rounding(self) -> float:
@@ -50,14 +58,21 @@ class Objective:
 
     @cached_property
     def misfit_gradient(self) -> NDArray:
-        return self.from_edges(self.misfit.gradient())
+        gradient = self.from_edges(self.misfit.gradient())
+        return gradient + self.measured.gradient(self.x) if self.measured else gradient
 
     def gradient(self) -> NDArray:
         return self.misfit_gradient + self.weight * self.prior.gradient(self.x)
 
     def misfit_curvature(self, direction: NDArray) -> NDArray:
         """The product with the misfit's Gauss–Newton Hessian."""
-        return self.from_edges(self.misfit.curvature(self.to_edges(direction)))
+        product = self.from_edges(self.misfit.curvature(self.to_edges(direction)))
+        return product + self.measured.curvature(direction) if self.measured else product
+
+    def misfit_sample(self, seed: int) -> NDArray:
+        """A random vector whose covariance is that Hessian."""
+        sample = self.from_edges(self.misfit.sample(seed))
+        return sample + self.measured.sample(seed) if self.measured else sample
 
     def local_curvature(self) -> NDArray:
         blocks = self.unknowns.from_cells(self.misfit.local_curvature())

@@ -203,6 +203,16 @@ class Estimate:
 
 
 @dataclass(frozen=True)
+class PriorModel:
+    """The prior that was used. Only the `kind` "matern" has the other three."""
+
+    kind: str
+    length: float | Sequence[float] | None = None
+    smoothness: float | None = None
+    sigma: float | None = None
+
+
+@dataclass(frozen=True)
 class Correlations:
     names: Sequence[str]
     matrix: Sequence[Sequence[float]]
@@ -255,4 +265,5 @@ class Solution:
     parameters: Mapping[str, Estimate] = field(default_factory=dict)
     correlations: Correlations | None = None
     layout: Mapping[str, NDArray] = field(default_factory=dict)
+    prior: PriorModel | None = None
     state_at: Callable[[str, float], Function] | None = None

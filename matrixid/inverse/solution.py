@@ -15,6 +15,8 @@ from matrixid.inverse.optimisers import theory
 from matrixid.inverse.optimisers.driver import Driver
 from matrixid.inverse.posterior.assessment import Assessment
 from matrixid.inverse.posterior.intervals import correlations, describe_parameters, describe_zones
+from matrixid.inverse.priors.matern import Matern
+from matrixid.inverse.records import PriorModel
 from matrixid.inverse.weights.search import WeightSearch
 from matrixid.parallel import total
 from matrixid.problem import Penalty
@@ -38,11 +40,12 @@ def solution_fields(driver: Driver, residuals: Residuals, assessment: Assessment
         "iterations": len(driver.history),
         "history": driver.history,
         "objective": float(
-            misfit.reported(objective.misfit_value) + objective.weight * objective.penalty_value
+            misfit.reported(objective.misfit_value) + objective.measured_value + objective.weight * objective.penalty_value
         ),
         "gap": objective.gap(),
         "optimality": theory.optimality(objective),
         "misfit_kind": misfit.kind,
+        "prior": _prior(driver),
         "weight": float(objective.weight),
         "weight_rule": _weight_rule(driver),
         "weight_curve": driver.search.trials if driver.search else [],
@@ -85,8 +88,27 @@ def _levels(misfit: Misfit) -> NDArray:
     return (sums / np.maximum(weights, 1e-300)).reshape(shape)[pieces.of_vertex]
 
 
+def _prior(driver: Driver) -> PriorModel | None:
+    problem, prior = driver.objective.model.problem, driver.objective.prior
+    penalty = problem.penalty or Penalty()
+    if isinstance(prior, Matern):
+        smoothness, length, sigma = prior.hyperparameters.tolist()
+        lengths = (length * prior.units).tolist()
+        each = isinstance(penalty.length, tuple)
+        return PriorModel("matern", lengths if each else lengths[0], smoothness, sigma)
+    kind = "smooth" if penalty.kind in ("auto", "matern") else penalty.kind
+    return None if is_unpenalised(problem) else PriorModel(kind)
+
+
 def _weight_rule(driver: Driver) -> str:
     problem = driver.objective.model.problem
+    if isinstance(driver.objective.prior, Matern):
+        if (problem.penalty or Penalty()).weight != "auto":
+            return "The weight was given."
+        return (
+            "Under a Matérn prior the weight is the noise's variance. "
+            f"The fit has about {driver.freedom:,.0f} degrees of freedom."
+        )
     if isinstance(driver.search, WeightSearch):
         return driver.search.explanation
     if is_unpenalised(problem):

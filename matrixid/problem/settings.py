@@ -6,10 +6,12 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import ufl
+from numpy.typing import NDArray
 
 from matrixid.errors import InputError
 from matrixid.problem.checks import (
     check_choices,
+    instance,
     interval,
     is_collection,
     is_number,
@@ -27,6 +29,39 @@ from matrixid.problem.values import Series, Tensor, Value, as_value, is_function
 StepSequence: TypeAlias = float | Callable[[int], float]
 
 _AXIAL = ("transverse", "laminate")
+_RANGES = {"smoothness": (0.1, 10), "length": (0, np.inf), "sigma": (1e-6, 20)}
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """Values of Q from cores or coupons, at `points` of shape (n, d).
+
+    Attributes:
+        values: A matrix for each, or a number: the geometric mean of the principal values.
+        sigma: The standard deviation of the natural logarithm: one number, or one for each.
+    """
+
+    points: NDArray
+    values: NDArray
+    sigma: NDArray
+
+    def __post_init__(self) -> None:
+        points, values, sigma = (numbers(name, given) for name, given in vars(self).items())
+        if points.shape[1:] not in ((2,), (3,)) or not len(points) or not np.isfinite(points).all():
+            refuse("points", self.points, "finite positions, of shape (n, 2) or (n, 3)")
+        count, dim = points.shape
+        if values.shape not in ((count,), (count, dim, dim)) or not np.isfinite(values).all():
+            refuse("values", self.values, f"a finite number or {dim}×{dim} matrix for each point")
+        if sigma.shape not in ((), (count,)) or not ((sigma > 0) & np.isfinite(sigma)).all():
+            refuse("sigma", self.sigma, "a positive number, or one for each point")
+        matrices = values if values.ndim > 1 else values[:, None, None]
+        skew = abs(matrices - matrices.mT).max(axis=(1, 2)) > 1e-9 * abs(matrices).max(axis=(1, 2))
+        if (bad := skew | (np.linalg.eigvalsh(matrices)[:, 0] <= 0)).any():
+            raise InputError(
+                f"The measured Q at {points[bad][0].tolist()} is {values[bad][0].tolist()}. "
+                "Give a positive number, or a symmetric positive definite matrix."
+            )
+        settle(self, points=points, values=values, sigma=np.broadcast_to(sigma, count))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,6 +77,7 @@ class Coefficient:
     bounds: tuple[float, float] = (0.0, np.inf)
     prior: Tensor | None = None
     axis: Sequence[Value] | None = None
+    measured: Measured | None = None
 
     def __post_init__(self) -> None:
         check_choices(self)
@@ -50,6 +86,8 @@ class Coefficient:
             refuse("bounds", self.bounds, wanted)
         if self.prior is not None:
             settle(self, prior=as_tensor("prior", self.prior))
+        if self.measured is not None:
+            instance("measured", self.measured, Measured)
         if self.axis is None and self.kind == "transverse":
             raise InputError('kind "transverse" needs an axis. Give one, such as [0, 0, 1].')
         if self.axis is not None and self.kind not in _AXIAL:
@@ -59,11 +97,19 @@ class Coefficient:
 
 @dataclass(frozen=True, kw_only=True)
 class Penalty:
-    """The penalty and its weight. "a-priori" is the paper's choice from mesh size and noise."""
+    """The penalty and its weight. "a-priori" is the paper's choice from mesh size and noise.
 
-    kind: Literal["smooth", "tv", "l2"] = "smooth"
+    The kind "auto" is "smooth", unless the readings favour a Matérn prior for a Q per cell. That
+    has a `smoothness` ν, a `length` √(2ν) / κ or one for each axis, and log Q's standard
+    deviation `sigma`. Giving one of these asks for it.
+    """
+
+    kind: Literal["auto", "smooth", "matern", "tv", "l2"] = "auto"
     scale: Literal["log", "linear"] = "log"
     weight: float | Literal["auto", "a-priori"] = "auto"
+    smoothness: float | Literal["auto"] = "auto"
+    length: float | Sequence[float] | Literal["auto"] = "auto"
+    sigma: float | Literal["auto"] = "auto"
 
     def __post_init__(self) -> None:
         check_choices(self)
@@ -72,6 +118,18 @@ class Penalty:
             if (weight := number("weight", self.weight, wanted)) < 0:
                 refuse("weight", weight, wanted)
             settle(self, weight=weight)
+        for name in ("smoothness", "length", "sigma"):
+            if not (isinstance(given := getattr(self, name), str) and given == "auto"):
+                if self.kind not in ("auto", "matern"):
+                    raise InputError(f'{name} goes with the kind "matern". Choose it, or drop {name}.')
+                settle(self, kind="matern", **{name: _hyperparameter(name, given)})
+        if self.kind == "matern" and (self.scale != "log" or self.weight in (0, "a-priori")):
+            raise InputError(
+                'The kind "matern" is a prior of log Q, and its weight is the noise\'s variance. '
+                "Leave out scale and weight."
+            )
+        if self.kind == "auto" and (self.scale != "log" or self.weight != "auto"):
+            settle(self, kind="smooth")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -161,6 +219,15 @@ def as_tensor(name: str, given: Any) -> Any:
     if array.shape in ((2, 2), (3, 3)) and abs(array - array.T).max() > 1e-9 * abs(array).max():
         raise InputError(f"{name} {array.tolist()} is not symmetric. Make q12 equal q21.")
     return given if isinstance(given, list | tuple) else array
+
+
+def _hyperparameter(name: str, given: Any) -> float | tuple[float, ...]:
+    wanted = '"auto" or a positive number' + ", or one for each axis" * (name == "length")
+    if name == "length" and is_collection(given):
+        return tuple(positive(name, each, wanted) for each in given)
+    if not _RANGES[name][0] <= positive(name, given, wanted) <= _RANGES[name][1]:
+        refuse(name, given, "a number from {:g} to {:g}".format(*_RANGES[name]))
+    return float(given)
 
 
 def _as_sequence(name: str, given: Any) -> StepSequence:

@@ -21,7 +21,7 @@ from matrixid.problem import Penalty, Problem
 _OF_SOLUTION = (
     *("converged", "iterations", "objective", "gap", "misfit_kind", "weight", "weight_rule"),
     *("chi2", "noise", "noise_stated", "seconds", "warnings", "zones", "validation", "optimality"),
-    *("parameters", "correlations"),
+    *("parameters", "correlations", "prior"),
 )
 _OF_REVIEW = ("dimension", "cells", "vertices", "volume", "unknowns", "conditions", "surveyed")
 

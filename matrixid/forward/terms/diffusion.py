@@ -60,9 +60,9 @@ class Diffusion:
         local = tensors.to_matrices(q, self.frame)
         return local if self._axes is None else self._axes @ local @ self._axes.mT
 
-    def localised(self, Q: NDArray) -> NDArray:
-        """A tensor for each cell, in its local axes."""
-        return Q if self._axes is None else self._axes.mT @ Q @ self._axes
+    def localised(self, Q: NDArray, cells: Any = ...) -> NDArray:
+        """A tensor for each cell, or for these, in its local axes."""
+        return Q if self._axes is None else self._axes[cells].mT @ Q @ self._axes[cells]
 
     def gradients(self, states: NDArray) -> NDArray:
         """The states' gradients in the local axes, of shape (cells, d, columns)."""

@@ -38,6 +38,7 @@ def warnings_after(
         *review.warnings,
         *_on_directions(objective),
         *_on_prior(objective),
+        *(driver.choice.warnings if driver.choice else ()),
         *_on_spread(objective, assessment),
         *_on_boundary(objective, assessment),
         *_on_reach(objective),

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from matrixid.fem.compiling import compiled_form
 from matrixid.fem.edges import paired
 from matrixid.forward import forms
+from matrixid.forward.observation.reconstruction import reconstruct
 from matrixid.forward.simulation import Simulation
 from matrixid.inverse.data import WeightedData
 from matrixid.inverse.misfits.fields import FullFields
@@ -75,6 +76,12 @@ class Energy(Misfit):
 
     def sample(self, seed: int) -> NDArray:
         return np.sqrt(2) * self._against_states(self._weigh(self._rough_fields(seed)))
+
+    def effect(self, errors: NDArray) -> tuple[float, NDArray]:
+        """The value and the gradient if the residuals were these errors of the readings."""
+        fields = reconstruct(self.observations, errors, self.weights) * ~self.model.fixed
+        fields = self._weigh(fields)
+        return self._energy(fields), 2 * self._against_states(fields)
 
     def precisions(self) -> NDArray | float:
         return np.inf

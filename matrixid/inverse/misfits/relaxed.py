@@ -57,6 +57,11 @@ class Relaxed(Energy):
         errors = self._reconcile(readings + self.fitted.noise(seed), rtol=STEERING)
         return np.sqrt(2) * self.unit * self._against_states(errors)
 
+    def effect(self, errors: NDArray) -> tuple[float, NDArray]:
+        fields = self._reconcile(errors, rtol=STEERING)
+        value = total(self.comm, self.fitted.weights * errors @ (errors - self.observations.of(fields)))
+        return value, 2 * self.unit * self._against_states(fields)
+
     def _value(self) -> float:
         residuals = self.fitted.values - self.observations.of(self.states)
         residuals -= self.observations.offsets(residuals, self.fitted.weights)

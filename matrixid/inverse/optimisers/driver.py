@@ -3,31 +3,39 @@
 from collections.abc import Callable
 from dataclasses import astuple
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from matrixid.errors import InputError
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.optimisers import dual
+from matrixid.inverse.optimisers.modal import ModalNewton
 from matrixid.inverse.optimisers.newton import Newton
 from matrixid.inverse.optimisers.relaxed_gradient import RelaxedGradient
 from matrixid.inverse.optimisers.rule import Move, Rule
+from matrixid.inverse.posterior.mesh_noise import MeshNoise
+from matrixid.inverse.priors.matern import Matern
 from matrixid.inverse.records import Progress, Snapshot, Step
+from matrixid.inverse.weights.choice import PriorChoice
 from matrixid.inverse.weights.continuation import Continuation
-from matrixid.inverse.weights.search import WeightSearch
+from matrixid.inverse.weights.search import WeightSearch, variance
 from matrixid.parallel import largest
 from matrixid.problem import Solver
 
 _POLISHING_STEPS = 10
 #: After a relative step this small, the next would be about its square.
 _SMALL = 0.02
+#: Measured values are weighed anew when the noise's variance or Q's size has changed by this share.
+_VARIANCE_SETTLED, _SIZE_SETTLED = 0.1, 1e-3
 
 
 class Driver:
     """Minimises an objective from where it stands. All calls are collective.
 
     Newton's steps search for an automatic weight, whichever method then finishes. The paper's step
-    begins anew at `start`.
+    begins anew at `start`. Once they have converged, a `choice` of prior is made.
     """
 
     def __init__(
@@ -37,14 +45,16 @@ class Driver:
         anchor: NDArray | None = None,
         search: WeightSearch | Continuation | None = None,
         start: NDArray | None = None,
+        choice: PriorChoice | None = None,
     ) -> None:
         self.objective, self.settings, self.search = objective, settings, search
+        self.choice, self.mesh_noise = choice, MeshNoise(objective)
         self.history: list[Step] = []
         self.converged = self.stuck = False
         self._start = objective.x if start is None else start
         self._anchor = self._start if anchor is None else anchor
         paper = settings.method == "relaxed-gradient"
-        self.newton = Newton(objective, None if paper else settings.tolerance)
+        self.newton: Any = Newton(objective, None if paper else settings.tolerance)
         self._finisher: Rule | None = None
 
     def run(self, callback: Callable[[Progress], object] | None = None) -> None:
@@ -69,6 +79,10 @@ class Driver:
             self.history.append(step)
             if not self._retune(move):
                 self.converged, self.stuck = bool(move.converged), bool(move.stuck)
+            done = self.converged or self.stuck
+            if done and self.choice and not self.choice.made and self.choice.make(self.mesh_noise):
+                self._follow(self.choice)
+                self.converged = self.stuck = False
             if callback is not None:
                 model, extent = objective.model, objective.misfit.observations.extent
                 drawing = model.problem.coefficient.kind, (extent.low, extent.high)
@@ -99,7 +113,17 @@ class Driver:
     @property
     def freedom(self) -> float:
         """The fit's degrees of freedom, as the weight's search last counted them, or 0."""
+        if self.choice and self.choice.freedom:
+            return self.choice.freedom
         return self.search.trials[-1].freedom if self.search and self.search.trials else 0.0
+
+    def noise(self, freedom: float) -> float:
+        """The variance of the readings' errors, in the misfit's units."""
+        if isinstance(self.objective.prior, Matern):
+            return self.objective.weight
+        if isinstance(self.search, WeightSearch):
+            return self.search.noise(freedom)
+        return variance(self.objective, freedom)
 
     def resume(self, snapshot: Snapshot) -> None:
         objective, state = self.objective, snapshot.scalars
@@ -112,6 +136,20 @@ class Driver:
         if self.history:
             self.newton.residual = self.history[-1].residual
         objective.misfit.restore(state)
+        if objective.measured:
+            objective.measured.variance, objective.level = state["measured"]
+        if state.get("prior") is None:  # The run began with its final prior.
+            self.choice = None
+        elif self.choice:
+            self.choice.restore(state["prior"])
+        elif "matern" in state["prior"]:
+            raise InputError(
+                'The checkpoint has a Matérn prior, but the penalty\'s kind is now "smooth". '
+                "Leave the kind out to continue, or run without --resume."
+            )
+        if self.choice and isinstance(objective.prior, Matern):
+            self._follow(self.choice)
+            return
         if state["rule"] is not None:
             rule = self._rule()
             if rule.name == state["rule"]:
@@ -120,6 +158,10 @@ class Driver:
         dim = objective.model.grid.dim
         Q = objective.model.diffusion.localised(snapshot.cells["Q"].reshape(-1, dim, dim))
         objective.move(objective.unknowns.of(Q))
+
+    def _follow(self, choice: PriorChoice) -> None:
+        self.newton = ModalNewton(choice.hessian, self.settings.tolerance)
+        self._finisher = self.newton
 
     def _rule(self) -> Rule:
         objective, settings = self.objective, self.settings
@@ -146,7 +188,22 @@ class Driver:
         if misfit.retune(move.count.freedom if move.count else None):
             self.objective.move(self.objective.x)
             moved = True
-        return moved
+        return self._weigh_measured() or moved
+
+    def _weigh_measured(self) -> bool:
+        """Follow the noise's variance, and the size of Q where only measured values tell it."""
+        objective, measured = self.objective, self.objective.measured
+        if measured is None or isinstance(objective.prior, Matern):
+            return False
+        noise = self.noise(self.freedom)
+        shift = 0.0 if objective.level is None else measured.shortfall(objective.x)
+        if abs(np.log(noise / measured.variance)) < _VARIANCE_SETTLED and abs(shift) < _SIZE_SETTLED:
+            return False
+        measured.variance = noise
+        if objective.level is not None:
+            objective.level += shift
+        objective.move(objective.admissible(objective.x))
+        return True
 
     def _snapshots(self) -> Callable[[], Snapshot]:
         """What is kept now is cheap; the snapshot is built only when it is asked for."""
@@ -159,6 +216,8 @@ class Driver:
             "weight": objective.weight,
             **objective.misfit.state,
             "search": self.search and self.search.state,
+            "prior": self.choice and self.choice.state,
+            "measured": objective.measured and [objective.measured.variance, objective.level],
             "rule": rule and rule.name,
             "rule_state": rule and dict(rule.scalars),
         }

@@ -1,5 +1,7 @@
 """Linear systems with the objective's Gauss–Newton Hessian."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -81,6 +83,14 @@ class Hessian:
             minorant=self._preconditioner.local is None,
         )
         return solutions.reshape(loads.shape), iterations
+
+    def samples(self, seeds: Sequence[int], error: float) -> NDArray:
+        """Random vectors whose covariance is the inverse, each within this energy of its error."""
+        objective = self.objective
+        loads = np.sqrt(objective.weight) * np.array([objective.prior.sample(s) for s in seeds])
+        for load, seed in zip(loads, seeds if self._with_misfit else (), strict=False):
+            load += objective.misfit_sample(seed)
+        return self.solve(loads, 0.0, error)[0]
 
     def exact_freedom(self) -> float:
         """The degrees of freedom that the fit uses, where the Hessian is dense."""

@@ -20,9 +20,10 @@ _FAR = 0.05
 #: A step's path is straight until Q has fallen by this share: for a secant, and for a tangent.
 _STRAIGHT = {True: 0.75, False: 0.3}
 #: A step must gain this share of what its slope promises: Armijo's rule.
-_ARMIJO = 0.1
+ARMIJO = 0.1
 #: The share of a large change in S by which a cell may be sent toward a bound.
 _REACH = 0.1
+TOLERANCE = 1e-5
 
 
 class Newton:
@@ -35,7 +36,7 @@ class Newton:
 
     def __init__(self, objective: Objective, tolerance: float | None = None) -> None:
         self.objective, self.unknowns = objective, objective.unknowns
-        self.tolerance = tolerance or 1e-5
+        self.tolerance = tolerance or TOLERANCE
         self.counter: Counter | None = None
         self.hessian = Hessian(objective)
         self.scalars: dict[str, Any] = {}
@@ -127,7 +128,7 @@ class _LineSearch:
             objective.misfit.scalars = self._scalars + following
             slope = unknowns.dot(self._gradient, trial - x) - 2 * length * self.gain
             rise = objective.move(trial) - self._value
-            if rise <= _ARMIJO * min(slope, 0) and rise < 0:
+            if rise <= ARMIJO * min(slope, 0) and rise < 0:
                 return length
             length *= np.clip(slope / (2 * (slope - rise)), 0.2, 0.6) if slope < 0 else 0.4
         return 0.0

@@ -9,12 +9,12 @@ from matrixid.inverse.parameters.tensor import TensorField
 from matrixid.linalg import tensors
 
 #: The most that one step changes log Q in any cell.
-_LONGEST = 2.0
+LONGEST = 2.0
 
 
 def line_in_log(x: NDArray, direction: NDArray) -> Callable[[float], NDArray]:
     """Each row goes no further than a linear model can foresee."""
-    furthest = _LONGEST / np.maximum(np.linalg.norm(direction, axis=1, keepdims=True), 1e-300)
+    furthest = LONGEST / np.maximum(np.linalg.norm(direction, axis=1, keepdims=True), 1e-300)
     return lambda length: x + np.minimum(length, furthest) * direction
 
 
@@ -35,7 +35,7 @@ def line_in_Q(
     def path(length: float) -> NDArray:
         t = length * rates
         bent = (1 - straight) / np.sqrt(1 + 2 * abs(t + straight) / (1 - straight))
-        factors = np.where(t < -straight, bent, 1 + t).clip(np.exp(-_LONGEST), np.exp(_LONGEST))
+        factors = np.where(t < -straight, bent, 1 + t).clip(np.exp(-LONGEST), np.exp(LONGEST))
         Q = tensors.compose(factors, axes)
         return tensors.to_coordinates(unknowns.scale.of_matrices(Q), unknowns.frame)
 

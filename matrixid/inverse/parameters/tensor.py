@@ -88,6 +88,11 @@ class TensorField:
         spread = np.sqrt((np.einsum("na,na->n", x, x) - (dim - 1e-14) * mean**2) * (1 - 1 / dim))
         return (mean - spread < self.low) | (mean + spread > self.high)
 
+    def on_bounds(self, x: NDArray) -> NDArray:
+        """Whether each row has an eigenvalue at a bound."""
+        values, near = tensors.eigen(self.matrices(x))[0], 1e-6 * self.size
+        return (values[:, 0] < self.low + near) | (values[:, -1] > self.high - near)
+
     def level(self, x: NDArray) -> float:
         """The mean over the body of log det Q / d. Collective."""
         logs = self.scale.log_determinants(self.matrices(x))

@@ -15,7 +15,6 @@ from matrixid.inverse.posterior.identifiability import Combinations, undetermine
 from matrixid.inverse.posterior.linear import LinearModel
 from matrixid.inverse.posterior.mesh_error import MeshError
 from matrixid.inverse.posterior.model_error import jackknives
-from matrixid.inverse.weights.search import variance
 
 #: With this many degrees of freedom, Student's t is the normal distribution.
 _MANY = 1e6
@@ -51,7 +50,7 @@ def assess(driver: Driver, mesh_error: MeshError | None) -> Assessment:
         driver.objective.misfit,
     )
     posterior = Posterior(objective, driver.newton.hessian, driver.freedom)
-    noise, count = variance(objective, posterior.freedom), len(misfit.scalars)
+    noise, count = driver.noise(posterior.freedom), len(misfit.scalars)
     # The variance is the stated one, unless the residuals show a larger one.
     dof = (
         _MANY
@@ -71,7 +70,8 @@ def assess(driver: Driver, mesh_error: MeshError | None) -> Assessment:
         blocks = np.array([each.covariance for each in zones])[: unknowns.shape[0]]
     else:
         scalars = Errors([(noise * posterior.of_scalars(), dof)]) if count else None
-        blocks, determined = posterior.spread()
+        mesh = driver.mesh_noise()
+        blocks, determined = posterior.spread(mesh[1] / np.sqrt(noise) if mesh else None)
         blocks *= noise
         zones = (
             [Errors([(each, dof)]) for each in misfit.comm.bcast(blocks)] if unknowns.zones else []

@@ -1,6 +1,7 @@
 """The linearised posterior: Gaussian, with the Gauss–Newton Hessian as its precision."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from matrixid.fem.grid import Grid
 from matrixid.forward.observation.extent import Extent
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.optimisers.hessian import Hessian
+from matrixid.inverse.optimisers.modal import ModalHessian
 from matrixid.linalg import tensors
 from matrixid.parallel import total
 
@@ -19,6 +21,9 @@ _EXACT_LIMIT = 3000
 _BATCH = 3_000_000
 #: Bins along the body's typical length, in which features are compared.
 _BINS = 20
+#: The mesh's error counts this many times. Where it matters Q is rough, so that the states converge
+#: at about order ½, and one halving of the cells shows under a third of their error.
+_MESH_MARGIN = 2.6
 
 
 class Posterior:
@@ -28,9 +33,10 @@ class Posterior:
         freedom: The degrees of freedom that the fit uses. A count of sensors' is not repeated.
     """
 
-    def __init__(self, objective: Objective, hessian: Hessian, freedom: float) -> None:
+    def __init__(self, objective: Objective, hessian: Hessian | ModalHessian, freedom: float) -> None:
         self.objective, self.unknowns = objective, objective.unknowns
-        self.hessian = Hessian(objective, _EXACT_LIMIT) if self.unknowns.zones else hessian
+        self.hessian: Any = Hessian(objective, _EXACT_LIMIT) if self.unknowns.zones else hessian
+        self._widening: Any = 1.0
         self.hessian.linearise(gaussian=True)
         self.hessian.update()
         if self.hessian.dense:
@@ -38,11 +44,15 @@ class Posterior:
         elif freedom and objective.misfit.sparse:
             self.freedom = freedom
         else:
-            probe = objective.from_edges(objective.misfit.sample(seed=0))
+            probe = objective.misfit_sample(seed=0)
             self.freedom = self.unknowns.dot(probe, self.hessian.solve(probe[None], 0.1)[0])
 
-    def spread(self) -> tuple[NDArray, NDArray | None]:
-        """Each row's covariance block, and from 0 to 1 how far the data determine each cell."""
+    def spread(self, mesh_pull: NDArray | None = None) -> tuple[NDArray, NDArray | None]:
+        """Each row's covariance block, and from 0 to 1 how far the data determine each cell.
+
+        `mesh_pull` is the misfit's gradient for the mesh's error, over the noise's standard
+        deviation. Where that error moves a cell further than noise does, the spread widens to it.
+        """
         if self.unknowns.zones:
             return self._of_zones()
         grid = self.unknowns.grid
@@ -51,19 +61,25 @@ class Posterior:
         # Where many degrees of freedom are fitted, neighbours average the sampling noise away.
         count = 16 if self.freedom < 500 else 8 if cells <= 150_000 else 4
         blocks, after = np.zeros((*self.unknowns.shape, self.unknowns.shape[1])), []
-        for sample in self._samples(count, with_misfit=True):
+        for sample in self._samples(count):
             blocks += sample[:, :, None] * (2 / count * sample[:, None, :])
             after.append(features.variance(sample))
+        blocks = _averaged(grid, blocks)
+        if mesh_pull is not None:
+            moves = _MESH_MARGIN * self.hessian.solve(mesh_pull[None], 0.02)[0][0]
+            squares = _averaged(grid, (moves**2).sum(axis=1)[:, None, None])[:, 0]
+            self._widening = np.sqrt(squares / np.einsum("naa->n", blocks)[:, None]).clip(1)
+            blocks *= self._widening[..., None] ** 2
         if not self.objective.weight:  # Without a prior there is nothing to compare with.
-            return _averaged(grid, blocks), None
+            return blocks, None
         self.hessian.update(with_misfit=False)
-        before = [features.variance(each) for each in self._samples(count, with_misfit=False)]
-        return _averaged(grid, blocks), features.reduction(np.sum(before, 0), np.sum(after, 0))
+        before = [features.variance(each) for each in self._samples(count)]
+        return blocks, features.reduction(np.sum(before, 0), np.sum(after, 0))
 
     def samples(self, count: int) -> Iterator[NDArray]:
         """Random departures of x from the minimum, with the posterior's covariance."""
         self.hessian.update()
-        return (np.sqrt(2) * each for each in self._samples(count, with_misfit=True))
+        return (np.sqrt(2) * self._widening * each for each in self._samples(count))
 
     def of_scalars(self) -> NDArray:
         """The scalars' covariance: that at fixed Q, plus what they follow of Q's."""
@@ -77,23 +93,19 @@ class Posterior:
             self.hessian.update(with_misfit=with_misfit)
             if self.hessian.dense:
                 return 2 * self.hessian.inverse_blocks()
-            samples = np.stack(list(self._samples(100, with_misfit)), axis=2)
+            samples = np.stack(list(self._samples(100)), axis=2)
             return 2 / 100 * samples @ samples.mT
 
         after, before = covariance(with_misfit=True), covariance(with_misfit=False)
         left = np.trace(after, axis1=1, axis2=2) / np.trace(before, axis1=1, axis2=2).clip(1e-300)
         return after, self.unknowns.to_cells((1 - left).clip(0, 1))
 
-    def _samples(self, count: int, with_misfit: bool) -> Iterator[NDArray]:
+    def _samples(self, count: int) -> Iterator[NDArray]:
         """Random vectors whose covariance is the Hessian's inverse."""
-        objective = self.objective
-        batch = max(_BATCH * objective.comm.size // self.unknowns.count, 1)
+        batch = max(_BATCH * self.unknowns.comm.size // self.unknowns.count, 1)
         for first in range(1, count + 1, batch):
             seeds = range(first, min(first + batch, count + 1))
-            loads = np.sqrt(objective.weight) * np.array([objective.prior.sample(s) for s in seeds])
-            for load, seed in zip(loads, seeds if with_misfit else (), strict=False):
-                load += objective.from_edges(objective.misfit.sample(seed))
-            yield from self.hessian.solve(loads, 0.0, 0.1 * max(self.freedom, 1))[0]
+            yield from self.hessian.samples(seeds, 0.1 * max(self.freedom, 1))
 
 
 def deviations(objective: Objective, covariance: NDArray) -> NDArray:

@@ -13,13 +13,10 @@ from matrixid.errors import InputError
 from matrixid.forward.refinement import RefinedSimulation
 from matrixid.inverse.optimisers.driver import Driver
 from matrixid.inverse.posterior.linear import LinearModel
+from matrixid.inverse.posterior.mesh_noise import MOST_VERTICES, RICHARDSON
 from matrixid.inverse.weights.search import variance
 from matrixid.problem import Penalty
 
-#: The error of P1 states falls to a quarter when the edges are halved.
-_RICHARDSON = 4 / 3
-#: By dimension, the most vertices of a mesh that is refined, which bounds the time.
-_MOST_VERTICES = {2: 100_000, 3: 20_000}
 #: The readings confirm a correction that lowers the misfit by this many noise variances. They
 #: contradict one that raises it by as many, and by the second figure's share of the misfit.
 _SIGNIFICANT, _CONTRADICTED = 9.0, 0.5
@@ -42,7 +39,7 @@ def correct_for_mesh(driver: Driver) -> MeshError | None:
     """Move the fit, unless a given weight asks for its exact objective. Collective."""
     objective, misfit, model = driver.objective, driver.objective.misfit, driver.objective.model
     automatic = (model.problem.penalty or Penalty()).weight == "auto"
-    small = model.grid.vertices.map.size_global <= _MOST_VERTICES[model.grid.dim]
+    small = model.grid.vertices.map.size_global <= MOST_VERTICES[model.grid.dim]
     # A baseline has taken the mesh's error out already, and so has a field's interpolation.
     plain = not misfit.comm.allreduce(bool(np.any(misfit.data.correction)))
     newton = model.problem.solver.method == "newton" and driver.converged
@@ -50,7 +47,7 @@ def correct_for_mesh(driver: Driver) -> MeshError | None:
         return None
     try:
         refined = RefinedSimulation(misfit.simulation)
-        defects = _RICHARDSON * (refined.predict(model.q, model.scalars) - misfit.predictions())
+        defects = RICHARDSON * (refined.predict(model.q, model.scalars) - misfit.predictions())
     except InputError:  # A source that is given as a form cannot be refined.
         return None
     defects = np.where(misfit.observations.joined("in_well"), 0, defects)

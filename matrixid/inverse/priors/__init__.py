@@ -1,4 +1,7 @@
-"""The regularisation of Q. Each kind of `[penalty]` is one class in `PRIORS`."""
+"""The regularisation of Q. Each kind of `[penalty]` starts from one class in `PRIORS`.
+
+The fit under `Smooth` is also what a `Matern` prior is chosen from.
+"""
 
 from collections.abc import Callable
 
@@ -11,6 +14,8 @@ from matrixid.inverse.priors.smooth import Smooth
 from matrixid.inverse.priors.tv import TotalVariation
 
 PRIORS: dict[str, Callable[[TensorField, NDArray], Prior]] = {
+    "auto": Smooth,
+    "matern": Smooth,
     "l2": L2,
     "smooth": Smooth,
     "tv": TotalVariation,

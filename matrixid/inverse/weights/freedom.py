@@ -63,4 +63,4 @@ class Counter:
 
 
 def _probe(hessian: Hessian) -> NDArray:
-    return hessian.objective.from_edges(hessian.objective.misfit.sample(seed=0))
+    return hessian.objective.misfit_sample(seed=0)

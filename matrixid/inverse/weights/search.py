@@ -78,6 +78,10 @@ class WeightSearch:
             distance += np.log(self.rise)
         objective.weight = weight * float(np.exp(distance))
 
+    def noise(self, freedom: float) -> float:
+        """The variance of the readings' errors. The mesh's count where they are the larger."""
+        return max(variance(self.objective, freedom), self._least_variance)
+
     def finish(self) -> None:
         """The weight stays where the search has taken it."""
 
@@ -117,9 +121,8 @@ class WeightSearch:
         objective, penalty = self.objective, self.objective.prior
         # Zones are named because they may differ, so equal ones must not be taken for granted.
         expected = penalty.reference * (1.0 if objective.unknowns.zones else 1e-4)
-        noise = max(variance(objective, count.freedom), self._least_variance)
         used = 2 / penalty.degree * max(count.freedom, 0.1)
-        return noise * used / (objective.penalty_value + expected)
+        return self.noise(count.freedom) * used / (objective.penalty_value + expected)
 
     def _rise(self, count: Count, hessian: Hessian) -> float:
         """The factor by which the weight of least predictive risk seems to lie higher."""
