@@ -36,6 +36,7 @@ _MODULES = {
         "Equation",
         "Experiment",
         "Group",
+        "Measured",
         "Parameter",
         "Penalty",
         "Problem",

@@ -3,12 +3,14 @@
 import os
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
+
+from dolfinx.fem import Function
 
 from matrixid import view
 from matrixid.aborting import abort
@@ -110,6 +112,7 @@ def identify(
     resume: bool = False,
     validate: bool = False,
     uncertainty: bool = True,
+    samples: int = 0,
 ) -> Result:
     """Find Q from the problem's readings.
 
@@ -120,6 +123,7 @@ def identify(
         resume: Continue from that folder's checkpoint, if it has one.
         validate: Also predict experiments or readings from fits that leave them out.
         uncertainty: Estimate how well the data determine Q.
+        samples: How many tensors to draw from the posterior.
     """
     instance("problem", problem, Problem)
     if callback is not None and not callable(callback):
@@ -130,7 +134,13 @@ def identify(
     resume, validate, uncertainty = (
         truth(k, False if v is None else v) for k, v in switches.items()
     )
-    run = partial(identification.identify, problem, validate=validate, uncertainty=uncertainty)
+    run = partial(
+        identification.identify,
+        problem,
+        validate=validate,
+        uncertainty=uncertainty,
+        samples=whole("samples", samples),
+    )
     if checkpoint is not None:
         with claimed(problem.mesh.comm, Path(checkpoint)), deferred() as request:
             keeper = Checkpointer(problem, Path(checkpoint), request, callback)
@@ -149,7 +159,7 @@ def identify(
 
 def simulate(
     problem: Problem,
-    coefficient: Tensor | Path,
+    coefficient: Tensor | Path | Sequence[Function],
     *,
     noise: float | str | None = None,
     seed: int = 0,
@@ -158,19 +168,25 @@ def simulate(
     """The same problem with simulated readings: at its own points, or else at the vertices.
 
     Args:
-        coefficient: A number, a matrix, a function, or the path of a `result.vtu`.
+        coefficient: A number, a matrix, a function, or the path of a `result.vtu`. For a
+            result's `samples` or their file, the values are the mean and `sigma` the spread.
         noise: A standard deviation, or a share of the readings' rms such as "1%".
         refine: How many times to halve the mesh size for the solve.
     """
     instance("problem", problem, Problem)
     if isinstance(coefficient, str | Path):
-        coefficient = load_tensor(coefficient, problem.mesh)
-    coefficient = as_tensor("coefficient", coefficient)
+        coefficient = load_tensor(coefficient, problem.mesh, several=True)
+    several = (
+        isinstance(coefficient, list | tuple) and coefficient and all(map(callable, coefficient))
+    )
+    tensors = [
+        as_tensor("coefficient", each) for each in (coefficient if several else [coefficient])
+    ]
     seed, refine = (
         whole("seed", seed, least=-(2**63)),
         whole("refine", int(refine) if isinstance(refine, bool) else refine),
     )
-    return synthetic.simulate(problem, coefficient, noise=noise, seed=seed, refine=refine)
+    return synthetic.simulate(problem, *tensors, noise=noise, seed=seed, refine=refine)
 
 
 def plan(

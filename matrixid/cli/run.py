@@ -35,6 +35,9 @@ def run(
     states: Annotated[
         bool, typer.Option("--states", help="Also write u in time, as a series for ParaView.")
     ] = False,
+    samples: Annotated[
+        int, typer.Option(help="Also draw N tensors from the posterior.", min=0, metavar="N")
+    ] = 0,
 ) -> None:
     """Identify Q from a problem file's readings."""
     solve(
@@ -45,6 +48,7 @@ def run(
         watch=watch,
         validate=validate,
         states=states,
+        samples=samples,
     )
 
 
@@ -57,6 +61,7 @@ def solve(
     watch: bool = False,
     validate: bool = False,
     states: bool = False,
+    samples: int = 0,
     truth: Any = None,
 ) -> "Result":
     """All that `run` does. A `truth` is only drawn beside the result."""
@@ -78,11 +83,14 @@ def solve(
     words = ["mpirun", "-n", str(comm.size)] if comm.size > 1 else []
     words += ["matrixid", "run", str(problem_file), "--out", str(out)]
     words += ["--validate"] * validate + ["--states"] * states
+    words += ["--samples", str(samples)] if samples else []
     with claimed(comm, out):
         try:
             # After the last step, a signal waits for the numbers to be saved.
             with deferred(_announce_stop):
-                result = _identify(problem, out, resume=resume, watch=watch, validate=validate)
+                result = _identify(
+                    problem, out, resume=resume, watch=watch, validate=validate, samples=samples
+                )
                 stored = api.write_numbers(result, out, shlex.join(words), states=states)
         except KeyboardInterrupt as stop:
             raise Stopped(stop) from None
@@ -102,7 +110,7 @@ def _announce_stop() -> None:
         os.write(2, b"\nSaving after this step. Press Ctrl-C again to stop without saving.\n")
 
 
-def _identify(problem: "Problem", out: Path, *, watch: bool, **options: bool) -> "Result":
+def _identify(problem: "Problem", out: Path, *, watch: bool, **options: Any) -> "Result":
     from matrixid import api
 
     with ExitStack() as stack:

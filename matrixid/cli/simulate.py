@@ -12,7 +12,10 @@ def simulate(
     problem: Annotated[Path, typer.Argument(help="The problem file.", metavar="PROBLEM.toml")],
     coefficient: Annotated[
         str,
-        typer.Option(help='A result.vtu, a number or a matrix: "[[2,0.5],[0.5,1]]".', metavar="X"),
+        typer.Option(
+            help='A result.vtu or samples.vtu, a number or a matrix: "[[2,0.5],[0.5,1]]".',
+            metavar="X",
+        ),
     ],
     out: Annotated[Path, typer.Option(help="Where to write.", metavar="DIR")] = Path("out"),
     noise: Annotated[

@@ -21,7 +21,6 @@ from matrixid.files.search import CellFinder
 from matrixid.linalg import tensors
 from matrixid.meshing.simplices import Simplices
 from matrixid.parallel import agreed, on_root
-from matrixid.problem import Tensor
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +55,13 @@ class StoredTensor:
         return CellFinder(self.points, self.cells)
 
 
-def load_tensor(given: Any, mesh: Mesh, inputs: Inputs | None = None) -> Tensor:
-    """A number or a matrix, as such or as text, or a result's file or folder. Collective."""
+def load_tensor(
+    given: Any, mesh: Mesh, inputs: Inputs | None = None, *, several: bool = False
+) -> Any:
+    """A number or a matrix, as such or as text, or a result's file or folder. Collective.
+
+    Where `several` will do, a file gives a list: its samples, or its one tensor.
+    """
     dim, inputs = mesh.geometry.dim, inputs or Inputs(Path())
     if isinstance(given, str) and re.fullmatch(
         r"(?i)\s*(\[.*\]|[-+\d.,e]+|-?inf|nan)\s*", given, re.S
@@ -68,8 +72,12 @@ def load_tensor(given: Any, mesh: Mesh, inputs: Inputs | None = None) -> Tensor:
     stored = on_root(mesh.comm, lambda: _read(str(given), dim, inputs))
     with agreed(mesh.comm):
         cells = mesh.geometry.dofmaps[0]
-        stored(mesh.geometry.x[cells[:: 1 + len(cells) // 1000]].mean(axis=1).T)
-    return stored
+        stored[0](mesh.geometry.x[cells[:: 1 + len(cells) // 1000]].mean(axis=1).T)
+    if len(stored) > 1 and not several:
+        raise InputError(f"{stored[0].origin} holds {len(stored)} samples. Give a result.vtu.")
+    for each in stored[1:]:
+        vars(each)["_finder"] = stored[0]._finder
+    return stored if several else stored[0]
 
 
 def _literal(text: str) -> Any:
@@ -97,7 +105,7 @@ def _constant(given: Any, dim: int) -> float | NDArray:
     return matrix if matrix.ndim else float(matrix)
 
 
-def _read(given: str, dim: int, inputs: Inputs) -> StoredTensor:
+def _read(given: str, dim: int, inputs: Inputs) -> list[StoredTensor]:
     path = inputs.locate(given)[0]
     if os.path.isdir(path):  # noqa: PTH112 (this one never raises)
         path /= "result.pvtu" if (path / "result.pvtu").is_file() else "result.vtu"
@@ -108,24 +116,27 @@ def _read(given: str, dim: int, inputs: Inputs) -> StoredTensor:
             raise InputError(
                 f"It is {mesh.points.shape[1]}D, but the mesh is {dim}D. Give another."
             )
-        matrices = _matrices(mesh, dim)
-        sizes = abs(matrices).max(axis=(1, 2), keepdims=True)
+        drawn = [name for name in mesh.cell_data if re.fullmatch(r"Q_\d+", name)]
+        single = "Q" in mesh.cell_data or "q11" in mesh.cell_data or not drawn
+        matrices = np.array([_matrices(mesh, dim, name) for name in (["Q"] if single else drawn)])
+        sizes = abs(matrices).max(axis=(2, 3), keepdims=True)
         if not np.isfinite(sizes).all() or (abs(matrices - matrices.mT) > 1e-6 * sizes).any():
             raise InputError("Its Q is not finite and symmetric in every cell. Correct it.")
         solid = np.linalg.det(mesh.points[mesh.cells[:, 1:]] - mesh.points[mesh.cells[:, :1]]) != 0
         if not solid.any():
             raise InputError("Its cells have no volume. Give the result.vtu of a run.")
-    return StoredTensor(path.name, mesh.points, mesh.cells[solid], matrices[solid])
+    cells = mesh.cells[solid]
+    return [StoredTensor(path.name, mesh.points, cells, each[solid]) for each in matrices]
 
 
-def _matrices(mesh: Simplices, dim: int) -> NDArray:
+def _matrices(mesh: Simplices, dim: int, array: str) -> NDArray:
     arrays, count = mesh.cell_data, len(mesh.cells)
-    width = arrays["Q"].size // count if "Q" in arrays else 0
+    width = arrays[array].size // count if array in arrays else 0
     if width == 1:
-        return arrays["Q"].reshape(-1, 1, 1) * np.eye(dim)
+        return arrays[array].reshape(-1, 1, 1) * np.eye(dim)
     if width in (9, dim * dim):
         side = round(width**0.5)
-        full = arrays["Q"].reshape(-1, side, side).astype(float)
+        full = arrays[array].reshape(-1, side, side).astype(float)
         if side > dim and not full[:, 1, 1].any() and full[:, 1, 0].any():
             return full.reshape(-1, 9)[:, :4].reshape(-1, 2, 2)  # as DOLFINx's writers pad it
         return full[:, :dim, :dim]

@@ -25,8 +25,7 @@ _MOST_CELLS = 200_000_000
 
 def simulate(
     problem: Problem,
-    coefficient: Tensor,
-    *,
+    *coefficients: Tensor,
     noise: float | str | None = None,
     seed: int = 0,
     refine: int = 0,
@@ -35,7 +34,8 @@ def simulate(
 
     Parameters have their guesses as values. The noise is Gaussian,
     and the same on any number of ranks. `refine` halves the mesh's edges
-    that many times for the solve. Collective.
+    that many times for the solve. Several coefficients give their mean, with their spread and the
+    noise as sigma. Collective.
     """
     level, grid = Data(noise=noise or None), Grid(problem.mesh)
     given = [_planned(grid, each.readings) for each in problem.experiments]
@@ -48,7 +48,10 @@ def simulate(
     if refine:
         _check_size(grid, refine)
         refinement = Refinement(Locator(grid), refine)
-        solved, coefficient = refinement.problem(solved), refinement.tensor(coefficient)
+        solved, coefficients = (
+            refinement.problem(solved),
+            tuple(map(refinement.tensor, coefficients)),
+        )
     model: Any = discretise(solved)
     if not problem.transient and total(grid.comm, np.isnan(model.values).sum()):
         if any(each.readings is None for each in problem.experiments):
@@ -56,10 +59,18 @@ def simulate(
         take_boundary_values(Observations(model, list(given)))
     everywhere = [replace(each, values=np.zeros_like(each.values), baseline=None) for each in given]
     observations = Observations(model, list(everywhere))
-    model.set(tensors.to_coordinates(_positive(model.grid, coefficient), model.frame))
-    values = single_use(observations).predict()
+    simulation, forecasts = None, []
+    for coefficient in coefficients:
+        model.set(tensors.to_coordinates(_positive(model.grid, coefficient), model.frame))
+        simulation = simulation or single_use(observations)
+        forecasts.append(simulation.predict())
+    values = np.mean(forecasts, axis=0)
     squares, count = total(grid.comm, [values @ values, len(values)])
     sigma = np.nan_to_num(level.deviation(np.sqrt(squares / max(count, 1))))
+    spread = None
+    if len(forecasts) > 1:  # A reading on a fixed boundary has none, but sigma must be positive.
+        least = 1e-12 * np.sqrt(squares / max(count, 1)) + 1e-300
+        spread, sigma = np.hypot(np.std(forecasts, axis=0, ddof=1), sigma).clip(least), 0.0
 
     experiments = []
     for k, (experiment, survey) in enumerate(
@@ -67,7 +78,10 @@ def simulate(
     ):
         keys = grid.vertex_keys if experiment.readings is None else survey.row
         noisy = values[observations.parts[k]] + sigma * random.normal(random.mix(k, keys), seed)
-        experiments.append(replace(experiment, readings=_taken(survey, given[k], noisy)))
+        readings = _taken(survey, given[k], noisy)
+        if spread is not None:
+            readings = replace(readings, sigma=spread[observations.parts[k]])
+        experiments.append(replace(experiment, readings=readings))
     return replace(problem, experiments=experiments)
 
 

@@ -81,7 +81,9 @@ def formulate(
         objective.measured.variance = variance(objective, 0.0)
         objective.move(objective.x)
     search = _weight_search(objective, penalty)
-    open_ = penalty.kind in ("auto", "matern") and not unknowns.zones and settings.method == "newton"
+    open_ = (
+        penalty.kind in ("auto", "matern") and not unknowns.zones and settings.method == "newton"
+    )
     choice = None
     if open_ and isinstance(search, WeightSearch):
         choice = PriorChoice(objective, penalty, search)

@@ -32,6 +32,7 @@ def identify(
     resume: Snapshot | None = None,
     validate: bool = False,
     uncertainty: bool = True,
+    samples: int = 0,
     energy: type[Energy] = Energy,
 ) -> Solution:
     """Find Q. After the fit, `pause` is called wherever the work may be stopped. Collective."""
@@ -48,7 +49,11 @@ def identify(
     pause()
     mesh_error = correct_for_mesh(driver)
 
-    assessment = assess(driver, mesh_error) if uncertainty else Assessment(driver.freedom)
+    assessment = (
+        assess(driver, mesh_error, samples)
+        if uncertainty or samples
+        else Assessment(driver.freedom)
+    )
     residuals = Residuals(driver.objective.misfit, assessment.freedom)
     warnings = warnings_after(driver, review, residuals, assessment)
     fields = solution_fields(driver, residuals, assessment)

@@ -235,6 +235,7 @@ class Solution:
         noise: The readings' rms standard deviation, as stated or else as estimated.
         deviation: DG0 tensor: the linearised standard deviation of each component of Q.
         determined: DG0 scalar, from 0 where the prior sets Q to 1 where the data do.
+        samples: DG0 tensors drawn from the posterior, if any were asked for.
     """
 
     problem: Problem
@@ -266,4 +267,5 @@ class Solution:
     correlations: Correlations | None = None
     layout: Mapping[str, NDArray] = field(default_factory=dict)
     prior: PriorModel | None = None
+    samples: Sequence[Function] = ()
     state_at: Callable[[str, float], Function] | None = None

@@ -40,7 +40,9 @@ def solution_fields(driver: Driver, residuals: Residuals, assessment: Assessment
         "iterations": len(driver.history),
         "history": driver.history,
         "objective": float(
-            misfit.reported(objective.misfit_value) + objective.measured_value + objective.weight * objective.penalty_value
+            misfit.reported(objective.misfit_value)
+            + objective.measured_value
+            + objective.weight * objective.penalty_value
         ),
         "gap": objective.gap(),
         "optimality": theory.optimality(objective),
@@ -58,6 +60,7 @@ def solution_fields(driver: Driver, residuals: Residuals, assessment: Assessment
         "correlations": correlations(objective, assessment),
         "deviation": deviation,
         "determined": determined,
+        "samples": assessment.samples,
     }
 
 

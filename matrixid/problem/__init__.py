@@ -6,7 +6,7 @@ from matrixid.problem.experiment import Experiment, Well
 from matrixid.problem.groups import Group
 from matrixid.problem.problem import Problem
 from matrixid.problem.readings import Readings
-from matrixid.problem.settings import Coefficient, Data, Penalty, Solver, StepSequence
+from matrixid.problem.settings import Coefficient, Data, Measured, Penalty, Solver, StepSequence
 from matrixid.problem.values import Field, Formula, Series, Tensor, Value
 
 __all__ = [
@@ -18,6 +18,7 @@ __all__ = [
     "Field",
     "Formula",
     "Group",
+    "Measured",
     "Parameter",
     "Penalty",
     "Problem",

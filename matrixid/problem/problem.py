@@ -62,6 +62,7 @@ class Problem:
         _check_mesh(self.mesh)
         self._check_types()
         self._check_body()
+        self._check_prior()
         if not self.experiments:
             raise InputError("The problem has no experiments. Give at least one.")
         name, count = Counter(self.names).most_common(1)[0]
@@ -126,6 +127,26 @@ class Problem:
             low, high = bounding_box(self.mesh)[:, 0]
             if dim != 2 or low < -1e-9 * (high - low):
                 raise InputError("axisymmetric needs a 2D mesh with x ≥ 0, since x is the radius.")
+
+    def _check_prior(self) -> None:
+        dim, penalty, measured = (
+            self.mesh.geometry.dim,
+            self.penalty or Penalty(),
+            self.coefficient.measured,
+        )
+        newton = self.solver.method == "newton"
+        if penalty.kind == "matern" and not (self.coefficient.per == "cell" and newton):
+            raise InputError(
+                'The kind "matern" needs per = "cell" and method = "newton". Set them.'
+            )
+        if isinstance(penalty.length, tuple) and len(penalty.length) != dim:
+            raise InputError(f"length has {len(penalty.length)} entries. Give one, or {dim}.")
+        if measured is not None and measured.points.shape[1] != dim:
+            raise InputError(f"The measured values of Q need positions in {dim}D, as the mesh has.")
+        if measured is not None and not (penalty.scale == "log" and newton):
+            raise InputError(
+                'Measured values of Q need scale = "log" and method = "newton". Set them.'
+            )
 
     def _bind(self) -> None:
         binder = Binder(self)

@@ -121,7 +121,9 @@ class Penalty:
         for name in ("smoothness", "length", "sigma"):
             if not (isinstance(given := getattr(self, name), str) and given == "auto"):
                 if self.kind not in ("auto", "matern"):
-                    raise InputError(f'{name} goes with the kind "matern". Choose it, or drop {name}.')
+                    raise InputError(
+                        f'{name} goes with the kind "matern". Choose it, or drop {name}.'
+                    )
                 settle(self, kind="matern", **{name: _hyperparameter(name, given)})
         if self.kind == "matern" and (self.scale != "log" or self.weight in (0, "a-priori")):
             raise InputError(

@@ -120,14 +120,19 @@ COEFFICIENT = _table(
     kind=(_word(Coefficient, "kind"), "Which entries of Q are free."),
     per=(_word(Coefficient, "per"), "What has a Q of its own."),
     bounds=(_list(float, "[low, high]", 2, 2), "Limits of Q's eigenvalues."),
+    measured=(PATH, "Values of Q: x,y[,z], q or q11,q12,…, and sigma of the logarithm."),
     prior=(TENSOR, "Default: the uniform fit."),
     axis=(_list(FORMULA, "a vector such as [0, 0, 1]", 2, 3), "Of a transverse or laminate Q."),
 )
+_AUTO = POSITIVE | _text('"auto"')
 PENALTY = _table(
     "Penalty",
     kind=(_word(Penalty, "kind"), "The regularisation."),
     scale=(_word(Penalty, "scale"), "Whether it measures log Q or Q."),
     weight=(NUMBER | _text('"auto" or "a-priori"'), 'Default: "auto".'),
+    smoothness=(_AUTO, "ν of a Matérn prior."),
+    length=(_AUTO | _list(POSITIVE, "a length for each axis", 2, 3), "Its correlation length."),
+    sigma=(_AUTO, "Its standard deviation of log Q."),
 )
 SOLVER = _table(
     "Solver",

@@ -9,6 +9,7 @@ from matrixid.files.coefficients import load_tensor
 from matrixid.files.inputs import Inputs
 from matrixid.files.problem_file.document import Section
 from matrixid.files.problem_file.fields import Fields
+from matrixid.files.problem_file.measured import read_measured
 from matrixid.parallel import on_root
 from matrixid.problem import Coefficient, Data, Parameter, Penalty, Solver
 from matrixid.problem.binding import as_parameters
@@ -59,6 +60,10 @@ def _value(section: Section, key: str, fields: Fields | None) -> Any:
     with section.blame(key):
         if key in _TENSORS:
             return fields and load_tensor(given, fields.domain.mesh, fields.inputs)
+        if key == "measured":
+            return fields and on_root(
+                fields.comm, lambda: read_measured(given, fields.dim, fields.inputs)
+            )
         if key == "axis" and fields:
             return [fields.value(key, each) for each in given]
         if key == "window" and not all(isinstance(each, int | float) for each in given):

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from numbers import Real
 
+import numpy as np
+
 from matrixid.inverse.records import Solution, Zone
 
 _ZONES_SHOWN = 8
@@ -23,6 +25,12 @@ def account(solution: Solution) -> Iterator[tuple[str, str]]:
         yield name, f"{estimate.value:.4g}{_spread(estimate.interval)}"
     gap = "" if s.gap is None else f", at most {s.gap:.2g} above the minimum"
     yield "Objective", f"{s.objective:.8g}{gap}"
+    if (prior := s.prior) and prior.kind == "matern":
+        length = " × ".join(f"{each:.3g}" for each in np.atleast_1d(prior.length))
+        yield (
+            "Prior",
+            f"Matérn: smoothness {prior.smoothness:.2g}, length {length}, sigma {prior.sigma:.2g}",
+        )
     yield "Weight", f"{s.weight:.3g}. {s.weight_rule}"
     if s.noise is not None:
         chi2 = "" if s.chi2 is None else f"; χ² per reading is {s.chi2:.3g}"

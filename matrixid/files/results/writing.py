@@ -10,7 +10,14 @@ from dolfinx.mesh import Mesh
 from matrixid.files.folder import staged
 from matrixid.files.results import vtu
 from matrixid.files.results.columns import fit_columns, history_columns
-from matrixid.files.results.grid import Grid, cell_values, component_arrays, join, tensor_arrays
+from matrixid.files.results.grid import (
+    Grid,
+    cell_values,
+    component_arrays,
+    join,
+    padded,
+    tensor_arrays,
+)
 from matrixid.files.results.states import write_states
 from matrixid.files.results.stored import Stored
 from matrixid.files.results.summary import summarise
@@ -46,6 +53,8 @@ def write(
     with staged(mesh.comm, folder, "results") as stage:
         if states and solution.state_at is not None:
             write_states(solution, stage, in_pieces=is_partitioned(mesh))
+        if solution.samples:
+            _write_samples(solution, stage / "samples.vtu")
         if is_partitioned(mesh):
             _write_pieces(solution, stage, command)
             return None
@@ -66,6 +75,15 @@ def _piece(solution: Solution) -> Grid:
     if solution.determined is not None:
         arrays["determined"] = cell_values(solution.determined)
     return Grid.piece(solution.problem.mesh, arrays, solution.states, solution.problem.elevation)
+
+
+def _write_samples(solution: Solution, path: Path) -> None:
+    problem = solution.problem
+    arrays = {f"Q_{k}": padded(cell_values(Q)) for k, Q in enumerate(solution.samples, start=1)}
+    grid = Grid.piece(problem.mesh, arrays, {}, problem.elevation).gather(problem.mesh)
+    with agreed(problem.mesh.comm):
+        if grid is not None:
+            vtu.write(grid, path)
 
 
 def _write_records(summary: dict[str, Any], history: dict[str, Any], stage: Path) -> None:

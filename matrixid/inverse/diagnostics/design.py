@@ -43,7 +43,12 @@ def _on_information(
     model, observations = simulation.model, simulation.observations
     coefficient, names = model.problem.coefficient, np.array(model.problem.names)
     warnings = []
-    if not simulation.scaled.any():
+    if not simulation.scaled.any() and coefficient.measured is not None:
+        warnings.append(
+            "The scale of Q rests on its measured values alone, since every multiple of Q gives "
+            "the same u. The error bars leave out the error of that scale."
+        )
+    elif not simulation.scaled.any():
         held = "1" if coefficient.prior is None else "the prior's"
         warnings.append(
             "The scale of Q is undetermined: with no source, well, flux or transfer, every "

@@ -13,6 +13,7 @@ from matrixid.forward.terms.neumann import inflow
 from matrixid.inverse.diagnostics.design import warnings_before
 from matrixid.inverse.parameters.partitions import partition
 from matrixid.inverse.parameters.tensor import given_prior
+from matrixid.inverse.priors.measured import locate_measured
 from matrixid.inverse.records import ConditionReview, ExperimentReview, Review
 from matrixid.parallel import largest, total
 from matrixid.problem import Problem
@@ -39,6 +40,8 @@ def prepare(problem: Problem) -> Simulation:
         )
     check_boundary_readings(observations)
     given_prior(model)
+    if problem.coefficient.measured is not None:
+        locate_measured(model)
     simulation = simulation_of(observations)
     if simulation.idle.all():
         raise InputError(

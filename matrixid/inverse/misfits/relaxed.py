@@ -59,7 +59,9 @@ class Relaxed(Energy):
 
     def effect(self, errors: NDArray) -> tuple[float, NDArray]:
         fields = self._reconcile(errors, rtol=STEERING)
-        value = total(self.comm, self.fitted.weights * errors @ (errors - self.observations.of(fields)))
+        value = total(
+            self.comm, self.fitted.weights * errors @ (errors - self.observations.of(fields))
+        )
         return value, 2 * self.unit * self._against_states(fields)
 
     def _value(self) -> float:

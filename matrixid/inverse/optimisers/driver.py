@@ -197,7 +197,10 @@ class Driver:
             return False
         noise = self.noise(self.freedom)
         shift = 0.0 if objective.level is None else measured.shortfall(objective.x)
-        if abs(np.log(noise / measured.variance)) < _VARIANCE_SETTLED and abs(shift) < _SIZE_SETTLED:
+        if (
+            abs(np.log(noise / measured.variance)) < _VARIANCE_SETTLED
+            and abs(shift) < _SIZE_SETTLED
+        ):
             return False
         measured.variance = noise
         if objective.level is not None:

@@ -143,7 +143,12 @@ class ModalNewton:
 
     def step(self) -> Move:
         objective, prior, hessian = self.objective, self.prior, self.hessian
-        value, x, start, scalars = objective.value, objective.x, prior.coefficients, objective.misfit.scalars
+        value, x, start, scalars = (
+            objective.value,
+            objective.x,
+            prior.coefficients,
+            objective.misfit.scalars,
+        )
         hessian.linearise()
         gradient = hessian.from_cells(objective.misfit_gradient) + 2 * objective.weight * start
         enough = self.tolerance * value + objective.rounding

@@ -47,7 +47,10 @@ class Modes:
         self._cosines = [_cosines(np.linspace(a, b, n), *rest) for a, b, n, *rest in axes]
         self._to_cells = _interpolation((places - first) / (last - first), self._points)
         self._to_lattice = self._to_cells.T.tocsr()
-        squares = [(np.pi * np.arange(n) / side) ** 2 for n, side in zip(self.counts, self.sides, strict=True)]
+        squares = [
+            (np.pi * np.arange(n) / side) ** 2
+            for n, side in zip(self.counts, self.sides, strict=True)
+        ]
         self.wavenumbers = self.held(np.sqrt(reduce(np.add.outer, squares)).ravel())
 
     def held(self, rows: NDArray) -> NDArray:

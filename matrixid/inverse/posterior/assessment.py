@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from dolfinx.fem import Function
 from numpy.typing import NDArray
 
 from matrixid.inverse.objective import Objective
@@ -15,6 +16,7 @@ from matrixid.inverse.posterior.identifiability import Combinations, undetermine
 from matrixid.inverse.posterior.linear import LinearModel
 from matrixid.inverse.posterior.mesh_error import MeshError
 from matrixid.inverse.posterior.model_error import jackknives
+from matrixid.inverse.posterior.samples import draw
 
 #: With this many degrees of freedom, Student's t is the normal distribution.
 _MANY = 1e6
@@ -40,9 +42,10 @@ class Assessment:
     joint: Errors | None = None
     linear: LinearModel | None = None
     free: Combinations | None = None
+    samples: Sequence[Function] = ()
 
 
-def assess(driver: Driver, mesh_error: MeshError | None) -> Assessment:
+def assess(driver: Driver, mesh_error: MeshError | None, samples: int = 0) -> Assessment:
     """Collective."""
     objective, unknowns, misfit = (
         driver.objective,
@@ -77,9 +80,10 @@ def assess(driver: Driver, mesh_error: MeshError | None) -> Assessment:
             [Errors([(each, dof)]) for each in misfit.comm.bcast(blocks)] if unknowns.zones else []
         )
     maps = deviations(objective, blocks), determined
+    drawn = draw(posterior, samples, noise, joint) if samples else []
     if dof < 1:  # No reading is left to tell the noise by.
-        return Assessment(posterior.freedom, *maps, free=free)
-    return Assessment(posterior.freedom, *maps, zones, scalars, joint, linear, free)
+        return Assessment(posterior.freedom, *maps, free=free, samples=drawn)
+    return Assessment(posterior.freedom, *maps, zones, scalars, joint, linear, free, drawn)
 
 
 def _joint_errors(

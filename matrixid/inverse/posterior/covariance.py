@@ -12,6 +12,7 @@ from matrixid.forward.observation.extent import Extent
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.optimisers.hessian import Hessian
 from matrixid.inverse.optimisers.modal import ModalHessian
+from matrixid.inverse.priors.matern import Matern
 from matrixid.linalg import tensors
 from matrixid.parallel import total
 
@@ -21,9 +22,10 @@ _EXACT_LIMIT = 3000
 _BATCH = 3_000_000
 #: Bins along the body's typical length, in which features are compared.
 _BINS = 20
-#: The mesh's error counts this many times. Where it matters Q is rough, so that the states converge
-#: at about order ½, and one halving of the cells shows under a third of their error.
-_MESH_MARGIN = 2.6
+#: The share of the mesh's estimated effect that counts as a standard error. A Q that suits a
+#: Matérn prior is resolved, and a 95% interval need only hold the estimate. Otherwise Q may jump,
+#: the states converge at order ½ or less, and the estimate falls short.
+_RESOLVED, _ROUGH = 0.6, 3.0
 
 
 class Posterior:
@@ -33,8 +35,12 @@ class Posterior:
         freedom: The degrees of freedom that the fit uses. A count of sensors' is not repeated.
     """
 
-    def __init__(self, objective: Objective, hessian: Hessian | ModalHessian, freedom: float) -> None:
+    def __init__(
+        self, objective: Objective, hessian: Hessian | ModalHessian, freedom: float
+    ) -> None:
         self.objective, self.unknowns = objective, objective.unknowns
+        if isinstance(objective.prior, Matern) and not isinstance(hessian, ModalHessian):
+            hessian = ModalHessian(objective, objective.prior)
         self.hessian: Any = Hessian(objective, _EXACT_LIMIT) if self.unknowns.zones else hessian
         self._widening: Any = 1.0
         self.hessian.linearise(gaussian=True)
@@ -66,7 +72,8 @@ class Posterior:
             after.append(features.variance(sample))
         blocks = _averaged(grid, blocks)
         if mesh_pull is not None:
-            moves = _MESH_MARGIN * self.hessian.solve(mesh_pull[None], 0.02)[0][0]
+            share = _RESOLVED if isinstance(self.hessian, ModalHessian) else _ROUGH
+            moves = share * self.hessian.solve(mesh_pull[None], 0.02)[0][0]
             squares = _averaged(grid, (moves**2).sum(axis=1)[:, None, None])[:, 0]
             self._widening = np.sqrt(squares / np.einsum("naa->n", blocks)[:, None]).clip(1)
             blocks *= self._widening[..., None] ** 2

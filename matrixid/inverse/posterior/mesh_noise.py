@@ -33,7 +33,9 @@ class MeshNoise:
         if self._refined is None:
             return None
         defects = self._refined.predict(model.q, model.scalars) - misfit.predictions()
-        defects = (RICHARDSON * defects + misfit.data.correction) * ~misfit.observations.joined("in_well")
+        defects = (RICHARDSON * defects + misfit.data.correction) * ~misfit.observations.joined(
+            "in_well"
+        )
         value, gradient = misfit.effect(defects)
         return value / misfit.count, objective.from_edges(gradient)
 

@@ -31,7 +31,9 @@ class MeasuredValues:
             logs = model.diffusion.localised(tensors.log(given.values[here]), cells[here])
             rows, logs = np.eye(width), tensors.to_coordinates(logs, unknowns.frame)
         picks = 1 / given.sigma[here], (np.arange(len(here)), cells[here])
-        self._matrix = sparse.csr_array(sparse.kron(sparse.csr_array(picks, (len(here), grid.cells.owned)), rows))
+        self._matrix = sparse.csr_array(
+            sparse.kron(sparse.csr_array(picks, (len(here), grid.cells.owned)), rows)
+        )
         self._targets = (logs / given.sigma[here, None]).ravel()
         self._keys = random.mix(-2, here[:, None], np.arange(len(rows))).ravel()
 
@@ -52,7 +54,9 @@ class MeasuredValues:
     def shortfall(self, x: NDArray) -> float:
         """The logarithm of the factor on Q that fits the values best."""
         slopes = self._of(np.broadcast_to(self._unknowns.identity, x.shape))
-        pull, size = total(self._unknowns.comm, [slopes @ (self._targets - self._of(x)), slopes @ slopes])
+        pull, size = total(
+            self._unknowns.comm, [slopes @ (self._targets - self._of(x)), slopes @ slopes]
+        )
         return pull / size
 
     def _of(self, x: NDArray) -> NDArray:
@@ -65,10 +69,8 @@ class MeasuredValues:
 
 def locate_measured(model: Model) -> NDArray:
     """The global index of each value's cell. Collective."""
-    given, dim = model.problem.coefficient.measured, model.grid.dim
+    given = model.problem.coefficient.measured
     assert given is not None
-    if given.points.shape[1] != dim:
-        raise InputError(f"The measured values of Q are not in {dim}D, as the mesh is. Correct them.")
     located = model.locator(given.points)
     cells, found = model.comm.bcast((located.cell, located.found))
     if not found.all():

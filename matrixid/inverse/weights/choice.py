@@ -90,7 +90,9 @@ class PriorChoice:
         prior = self._objective.prior
         if not isinstance(prior, Matern) or prior.hyperparameters[1] >= prior.modes.spacing:
             return []
-        finest = ", ".join(f"{each:.2g}" for each in dict.fromkeys(prior.modes.spacing * prior.units))
+        finest = ", ".join(
+            f"{each:.2g}" for each in dict.fromkeys(prior.modes.spacing * prior.units)
+        )
         return [
             f"The Matérn prior's length is below the finest detail that it can follow here, about "
             f"{finest}. So Q varies less than sigma says, and its error bars are too narrow. "
@@ -124,7 +126,9 @@ class PriorChoice:
         units = np.broadcast_to(unit, objective.model.grid.dim)
         mean = objective.prior.mean
         if objective.level is not None:
-            mean = mean + objective.unknowns.identity * (objective.level - objective.unknowns.level(mean))
+            mean = mean + objective.unknowns.identity * (
+                objective.level - objective.unknowns.level(mean)
+            )
         return Matern(objective.unknowns, mean, units, objective.level is not None)
 
     def _bounds(self, prior: Matern) -> NDArray:

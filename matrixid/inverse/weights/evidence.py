@@ -97,7 +97,9 @@ class Evidence:
             for each in (fit, noise, whites - unseen)
         )
         self.freedom = total(hessian.objective.comm, (mixed + twice).sum())
-        return Bands(log_variances, squares, mixed + twice, (twice / (mixed + twice)).clip(max=_MOST_SHARE))
+        return Bands(
+            log_variances, squares, mixed + twice, (twice / (mixed + twice)).clip(max=_MOST_SHARE)
+        )
 
     def excess(self) -> float:
         """How much higher the misfit is at the prior's field than at the objective's point."""
