@@ -18,7 +18,7 @@ from matrixid.inverse.optimisers.theory import a_priori_weight
 from matrixid.inverse.optimisers.uniform import Start, find_start, uniform_fit
 from matrixid.inverse.parameters.tensor import TensorField, given_prior
 from matrixid.inverse.priors import PRIORS
-from matrixid.inverse.priors.measured import MeasuredValues
+from matrixid.inverse.priors.measured import MeasuredValues, typical_measured
 from matrixid.inverse.weights.choice import PriorChoice
 from matrixid.inverse.weights.continuation import Continuation
 from matrixid.inverse.weights.search import WeightSearch, variance
@@ -42,6 +42,8 @@ def formulate(
     penalty, given = problem.penalty or Penalty(), given_prior(model)
     data = _weighted(simulation, used, given)
     start = start or find_start(simulation, data, given)
+    if (measured := problem.coefficient.measured) is not None and not simulation.scaled.any():
+        start = start.resized(typical_measured(measured))
     if not observations.full and not (problem.transient and problem.coefficient.per != "cell"):
         data = data.with_mesh_error(start.size)
     misfit = choose_misfit(simulation, data, start.size, energy)
@@ -66,8 +68,8 @@ def formulate(
 
     mean, settings = default() if given is None else given, problem.solver
     objective = Objective(unknowns, misfit, PRIORS[penalty.kind](unknowns, unknowns.of(mean)))
-    if problem.coefficient.measured is not None:
-        objective.measured = MeasuredValues(unknowns, model)
+    if measured is not None:
+        objective.measured = MeasuredValues(unknowns, model, relative=objective.level is not None)
     first = admissible(settings.start, "start")
     anchor = first if settings.anchor is settings.start else admissible(settings.anchor, "anchor")
     objective.move(first)

@@ -38,6 +38,10 @@ class Objective:
         self.measured_value = self.measured.value(x) if self.measured else 0.0
         return self.value
 
+    def hold(self, level: float) -> None:
+        """Hold Q at another scale. The prior's mean goes with it."""
+        self.level, self.prior.mean = level, self.unknowns.at_level(self.prior.mean, level)
+
     def admissible(self, x: NDArray) -> NDArray:
         x = self.unknowns.project(x)
         return x if self.level is None else self.unknowns.at_level(x, self.level)

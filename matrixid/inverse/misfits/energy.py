@@ -79,8 +79,9 @@ class Energy(Misfit):
 
     def effect(self, errors: NDArray) -> tuple[float, NDArray]:
         """The value and the gradient if the residuals were these errors of the readings."""
-        fields = reconstruct(self.observations, errors, self.weights) * ~self.model.fixed
-        fields = self._weigh(fields)
+        # The second has the boundary values alone, which the first takes on too.
+        both, base = (reconstruct(self.observations, k * errors, self.weights) for k in (1, 0))
+        fields = self._weigh((both - base) * ~self.model.fixed)
         return self._energy(fields), 2 * self._against_states(fields)
 
     def precisions(self) -> NDArray | float:

@@ -137,7 +137,9 @@ class Driver:
             self.newton.residual = self.history[-1].residual
         objective.misfit.restore(state)
         if objective.measured:
-            objective.measured.variance, objective.level = state["measured"]
+            objective.measured.variance, level = state["measured"]
+            if level is not None:
+                objective.hold(level)
         if state.get("prior") is None:  # The run began with its final prior.
             self.choice = None
         elif self.choice:
@@ -193,7 +195,7 @@ class Driver:
     def _weigh_measured(self) -> bool:
         """Follow the noise's variance, and the size of Q where only measured values tell it."""
         objective, measured = self.objective, self.objective.measured
-        if measured is None or isinstance(objective.prior, Matern):
+        if measured is None:
             return False
         noise = self.noise(self.freedom)
         shift = 0.0 if objective.level is None else measured.shortfall(objective.x)
@@ -204,7 +206,7 @@ class Driver:
             return False
         measured.variance = noise
         if objective.level is not None:
-            objective.level += shift
+            objective.hold(objective.level + shift)
         objective.move(objective.admissible(objective.x))
         return True
 

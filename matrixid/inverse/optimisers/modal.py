@@ -68,7 +68,7 @@ class ModalHessian:
         solutions, iterations = conjugate_gradients(
             objective.comm,
             apply,
-            np.copy if objective.misfit.sparse else self._preconditioner(own),
+            self._preconditioner(own),
             loads.reshape(flat),
             relative,
             absolute,
@@ -91,6 +91,8 @@ class ModalHessian:
 
     def _preconditioner(self, own: float) -> Map:
         """For full fields: the block of the best determined cosines, and the rest's diagonal."""
+        if self.objective.misfit.sparse:
+            return lambda row: row / own
         amplitudes = np.broadcast_to(self.prior.amplitudes, self.prior.coefficients.shape).ravel()
         signals = amplitudes**2 * np.ravel(self.diagonal)
         if self._leading is None:  # It changes too little with Q to be formed again.

@@ -29,6 +29,9 @@ class Start:
     size: float
     matrix: NDArray | None = None
 
+    def resized(self, size: float) -> "Start":
+        return Start(size, None if self.matrix is None else self.matrix * size / self.size)
+
 
 def find_start(simulation: Simulation, data: WeightedData, prior: NDArray | None) -> Start:
     """It also assigns the named parameters that go with it. Collective."""

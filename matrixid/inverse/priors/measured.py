@@ -10,16 +10,18 @@ from matrixid.forward.model import Model
 from matrixid.inverse.parameters.tensor import TensorField
 from matrixid.linalg import random, tensors
 from matrixid.parallel import total
+from matrixid.problem import Measured
 
 
 class MeasuredValues:
     """The term  variance · Σ |log Q − log measured|² / sigma². All calls are collective.
 
     `variance` is that of the readings' noise, which brings the term to the misfit's units.
-    A single number measures the geometric mean of Q's principal values.
+    A single number measures the geometric mean of Q's principal values. Where the size of Q is held,
+    the values are `relative`: they shape Q, and their `shortfall` sets that size.
     """
 
-    def __init__(self, unknowns: TensorField, model: Model) -> None:
+    def __init__(self, unknowns: TensorField, model: Model, relative: bool) -> None:
         self._unknowns, self.variance = unknowns, 1.0
         given, grid, width = model.problem.coefficient.measured, model.grid, unknowns.shape[1]
         assert given is not None
@@ -36,9 +38,11 @@ class MeasuredValues:
         )
         self._targets = (logs / given.sigma[here, None]).ravel()
         self._keys = random.mix(-2, here[:, None], np.arange(len(rows))).ravel()
+        self._slopes = self._of(np.broadcast_to(unknowns.identity, unknowns.shape))
+        self._relative = relative
 
     def value(self, x: NDArray) -> float:
-        residuals = self._of(x) - self._targets
+        residuals = self._centred(self._of(x) - self._targets)
         return self.variance * self._unknowns.dot(residuals, residuals)
 
     def gradient(self, x: NDArray) -> NDArray:
@@ -53,18 +57,27 @@ class MeasuredValues:
 
     def shortfall(self, x: NDArray) -> float:
         """The logarithm of the factor on Q that fits the values best."""
-        slopes = self._of(np.broadcast_to(self._unknowns.identity, x.shape))
-        pull, size = total(
-            self._unknowns.comm, [slopes @ (self._targets - self._of(x)), slopes @ slopes]
-        )
+        return self._mean(self._targets - self._of(x))
+
+    def _mean(self, values: NDArray) -> float:
+        pull, size = total(self._unknowns.comm, [self._slopes @ values, self._slopes @ self._slopes])
         return pull / size
+
+    def _centred(self, values: NDArray) -> NDArray:
+        return values - self._slopes * self._mean(values) if self._relative else values
 
     def _of(self, x: NDArray) -> NDArray:
         return self._matrix @ self._unknowns.to_cells(x).ravel()
 
     def _back(self, values: NDArray) -> NDArray:
-        cells = (self._matrix.T @ values).reshape(-1, self._unknowns.shape[1])
+        cells = (self._matrix.T @ self._centred(values)).reshape(-1, self._unknowns.shape[1])
         return self._unknowns.from_cells(cells)
+
+
+def typical_measured(given: Measured) -> float:
+    """The geometric mean of all principal values."""
+    values = given.values if given.values.ndim == 1 else np.linalg.eigvalsh(given.values)
+    return float(np.exp(np.log(values).mean()))
 
 
 def locate_measured(model: Model) -> NDArray:

@@ -27,7 +27,7 @@ _SETTLED, _ROUNDS = 0.1, 8
 _DECISIVE = 10.0
 #: or for full fields, if a Matérn prior would still use this share of its degrees of freedom,
 #: or so many. Q then has detail near the cells' size, which cosines follow slowly.
-_SMOOTHER, _MOST_FREEDOM = 0.5, 2000
+_SMOOTHER, _MOST_FREEDOM = 0.7, 2000
 
 
 class PriorChoice:
