@@ -70,6 +70,13 @@ def problems(length=1.0, origin=(0, 0, 0), size=1.0, unit=1.0):
     yield "fields", measured(body(2, 16), fields(2), "0.5%")
     yield "3D", measured(body(3, 3, ghost_mode=mesh.GhostMode.none), fields(3), "1%", data=stated)
     yield "sensors", measured(body(2, 12), wells(), "1%", data=stated)
+    places = origin[:2] + length * np.array([[0.13, 0.9], [0.8, 0.27]])
+    cores = Coefficient(measured=matrixid.Measured(places, size * np.array([2.0, 1.5]), 0.05))
+    layered = Penalty(length=[0.6 * length, 0.3 * length])
+    yield (
+        "matern",
+        measured(body(2, 12), wells(), "1%", data=stated, coefficient=cores, penalty=layered),
+    )
     yield (
         "tv",
         measured(

@@ -28,10 +28,8 @@ class RefinedSimulation:
         self._refinement = Refinement(coarse.model.locator, 1)
         model = discretise(self._refinement.problem(coarse.model.problem))
         readings = [
-            Readings(
-                each.points, each.value, times=each.time, reference=each.reference, spread=True
-            )
-            for each in coarse.observations.surveys
+            Readings(points, each.value, times=each.time, reference=each.reference, spread=True)
+            for each, points in zip(coarse.observations.surveys, _as_read(coarse), strict=True)
         ]
         take_boundary_values(observations := Observations(model, readings))
         self._simulation = single_use(observations)
@@ -42,6 +40,21 @@ class RefinedSimulation:
         if len(scalars):
             self._simulation.model.assign(scalars)
         return self._simulation.predict()
+
+
+def _as_read(simulation: Simulation) -> list[NDArray]:
+    """Each experiment's points. A field's rounded coordinates stand for the vertices."""
+    observations, grid = simulation.observations, simulation.model.grid
+    points = [each.points for each in observations.surveys]
+    if any(each.on_vertices for each in observations.surveys):
+        x = grid.x[: grid.vertices.owned] - grid.low
+        read = grid.low + np.column_stack(
+            [observations.of(np.outer(c, [1] * len(points))) for c in x.T]
+        )
+        for k, each in enumerate(observations.surveys):
+            kept = (each.missing | each.differential)[:, None] | (not each.on_vertices)
+            points[k] = np.where(kept, each.points, read[observations.parts[k]])
+    return points
 
 
 class Refinement:

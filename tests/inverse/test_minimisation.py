@@ -93,7 +93,8 @@ def test_given_sequences_take_the_papers_step():
 
 def test_the_papers_step_finishes_after_an_automatic_weight():
     problem = measured(box(2, 4), driven(2), fibres(2), "3%", data=Data(noise="3%"))
-    newton, papers = solve(problem), solve(problem, method="relaxed-gradient")
+    newton = solve(replace(problem, penalty=Penalty(kind="smooth")))
+    papers = solve(problem, method="relaxed-gradient")
     assert papers.weight == newton.weight
     assert error(papers.Q, newton.Q) < 2e-3
 

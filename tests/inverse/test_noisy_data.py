@@ -47,7 +47,7 @@ def comparable(result, factor=1.25):
 
 
 def test_the_automatic_weight_is_near_the_best_and_repeats():
-    result = reference()
+    result = solve(noisy(), penalty=Penalty(kind="smooth"))
     assert result.misfit_kind == "relaxed" and not result.warnings
     assert error(result.Q, TRUTH) < 0.06 and 0.7 < result.chi2 < 1.1
     assert result.weight_curve[-1].proposal == pytest.approx(result.weight_curve[-1].weight, 0.05)
@@ -148,7 +148,11 @@ def test_fields_may_be_functions_on_another_mesh(cells, degree, limit):
 
 def test_boundary_values_may_come_from_noisy_readings():
     experiments = [replace(e, boundary=[Boundary(value="data")]) for e in noisy().experiments]
-    assert comparable(solve(noisy(), experiments=experiments), 1.4)
+    # Their noise is then in the model, which costs more under the sharper Matérn prior.
+    smooth = Penalty(kind="smooth")
+    limit = error(solve(noisy(), penalty=smooth).Q, TRUTH)
+    assert error(solve(noisy(), experiments=experiments, penalty=smooth).Q, TRUTH) < 1.4 * limit
+    assert error(solve(noisy(), experiments=experiments).Q, TRUTH) < 1.4 * limit
 
 
 @pytest.mark.parametrize("design", [driven, partial(pumped, sensors=40, apart=0.15)])

@@ -6,7 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import special
-from synthetic import box, cell_values, driven, error, fibres, measured, objective_of, pumped, warned
+from synthetic import (
+    box,
+    cell_values,
+    driven,
+    error,
+    fibres,
+    measured,
+    objective_of,
+    pumped,
+    warned,
+)
 
 from matrixid import (
     Coefficient,
@@ -60,7 +70,9 @@ def fitted(aquifer):
     [(2, 40, 0.5, [0.2, 0.2]), (2, 40, 1.5, [0.3, 0.1]), (3, 10, 2.0, [0.3, 0.3, 0.2])],
 )
 def test_the_prior_has_materns_covariance(dim, cells, nu, lengths):
-    objective = objective_of(measured(box(dim, cells), pumped(dim, 4, 1), 1.0, coefficient=ISOTROPIC))
+    objective = objective_of(
+        measured(box(dim, cells), pumped(dim, 4, 1), 1.0, coefficient=ISOTROPIC)
+    )
     prior = Matern(objective.unknowns, 0 * objective.x, np.array(lengths), level=False)
     prior.adopt(np.array([nu, 1.0, 0.7]))
     centres = objective.model.grid.centres
@@ -104,7 +116,9 @@ def test_a_numeric_weight_keeps_the_smooth_penalty(aquifer):
 
 
 def test_naming_the_smooth_penalty_keeps_the_fingerprint(aquifer):
-    sums = [fingerprint(replace(aquifer, penalty=Penalty(kind=k))) for k in ("smooth", "auto", "matern")]
+    sums = [
+        fingerprint(replace(aquifer, penalty=Penalty(kind=k))) for k in ("smooth", "auto", "matern")
+    ]
     assert sums[0] == sums[1] != sums[2]
 
 
@@ -124,7 +138,9 @@ def test_a_length_below_the_cells_is_warned_of(aquifer):
 
 def test_bounds_hold_under_a_matern_prior(aquifer):
     bounded = replace(ISOTROPIC, bounds=(0.6, 2.0))
-    result = identify(replace(aquifer, coefficient=bounded, penalty=Penalty(kind="matern")), samples=2)
+    result = identify(
+        replace(aquifer, coefficient=bounded, penalty=Penalty(kind="matern")), samples=2
+    )
     assert result.converged
     for each in (result.Q, *result.samples):
         assert np.exp([logs(each).min(), logs(each).max()]) == pytest.approx([0.6, 2.0])
@@ -158,7 +174,9 @@ def test_a_senseless_prior_is_refused(aquifer, settings):
 def test_a_core_sets_its_cell_within_its_sigma(aquifer, kind):
     corner = np.array([0.015, 0.985])
     cores = Measured([corner], [0.5], 0.02)
-    problem = replace(aquifer, coefficient=replace(ISOTROPIC, measured=cores), penalty=Penalty(kind=kind))
+    problem = replace(
+        aquifer, coefficient=replace(ISOTROPIC, measured=cores), penalty=Penalty(kind=kind)
+    )
     result, cell = identify(problem, samples=30), nearest(aquifer, corner)
     assert result.converged
     assert logs(result.Q)[cell] == pytest.approx(np.log(0.5), abs=0.02)
@@ -206,7 +224,10 @@ def test_a_forecast_from_samples_holds_the_truth(aquifer, fitted):
 @pytest.fixture
 def folder(aquifer, tmp_path):
     write_readings(aquifer, tmp_path / "readings.csv")
-    wells = (f"e{k},{e.wells[0].at[0]},{e.wells[0].at[1]},1" for k, e in enumerate(aquifer.experiments, 1))
+    wells = (
+        f"e{k},{e.wells[0].at[0]},{e.wells[0].at[1]},1"
+        for k, e in enumerate(aquifer.experiments, 1)
+    )
     (tmp_path / "wells.csv").write_text("\n".join(["experiment,x,y,rate", *wells]))
     (tmp_path / "problem.toml").write_text(
         "[mesh]\nbox = [[0, 0], [1, 1]]\ncells = [12, 12]\n[[boundary]]\nvalue = 0\n"

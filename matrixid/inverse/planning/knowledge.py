@@ -21,6 +21,7 @@ from matrixid.inverse.objective import Objective
 from matrixid.inverse.optimisers.hessian import Hessian
 from matrixid.inverse.optimisers.uniform import Start
 from matrixid.inverse.planning.places import thinned
+from matrixid.inverse.weights.choice import impose
 from matrixid.inverse.weights.search import variance
 from matrixid.parallel import largest, quantile, total
 from matrixid.problem import Penalty, Problem, Readings, Tensor
@@ -77,7 +78,10 @@ def after_fit(problem: Problem, earlier: Earlier) -> Knowledge:
             "The readings show no noise, so another one has no worth. Give noise under [data]."
         )
     excess = max(summary["chi2"] or 1.0, 1.0)
-    if misfit.kind == "least squares":
+    if (prior := summary.get("prior")) and prior["kind"] == "matern":
+        impose(objective, prior["length"], prior["smoothness"], prior["sigma"])
+        noise = objective.weight
+    elif misfit.kind == "least squares":
         noise = excess if summary["noise_stated"] else summary["noise"] ** 2
     else:
         noise = variance(objective, freedom)
@@ -120,7 +124,17 @@ def before_readings(problem: Problem) -> Knowledge:
     if not sensed.all():
         misfit.data = replace(misfit.data, weights=misfit.data.weights * shares)
         objective.move(objective.x)
-    if (problem.penalty or Penalty()).weight == "auto" and not is_unpenalised(problem):
+    if (penalty := problem.penalty or Penalty()).kind == "matern":
+        usual = {"length": objective.unknowns.extent.length / 4, "smoothness": 1.0, "sigma": 1.0}
+        given = {
+            k: v if getattr(penalty, k) == "auto" else getattr(penalty, k) for k, v in usual.items()
+        }
+        impose(objective, **given)
+        objective.weight = 1.0
+        notes += [
+            f"The prior's {k} was taken as {v:.3g}." for k, v in usual.items() if given[k] is v
+        ]
+    elif penalty.weight == "auto" and not is_unpenalised(problem):
         objective.weight = _unit_weight(objective)
         notes.append("log Q is taken to be known to within ±1, a factor of 2.7, beforehand.")
     return Knowledge(objective, 1.0, 0.0, _sigma(objective, np.nan), sensed, notes)

@@ -42,7 +42,12 @@ class MeshNoise:
     @cached_property
     def _refined(self) -> RefinedSimulation | None:
         objective, grid = self._objective, self._objective.model.grid
-        automatic = (objective.model.problem.penalty or Penalty()).weight == "auto"
+        problem = objective.model.problem
+        automatic = (problem.penalty or Penalty()).weight == "auto"
+        # Boundary values from the readings are unknown between the vertices.
+        boundaries = [*problem.boundary, *(b for e in problem.experiments for b in e.boundary)]
+        if any(isinstance(each.value, str) for each in boundaries):
+            return None
         fields = objective.misfit.kind != "least squares" and not objective.unknowns.zones
         if not (automatic and fields and grid.vertices.map.size_global <= MOST_VERTICES[grid.dim]):
             return None

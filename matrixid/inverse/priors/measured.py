@@ -60,7 +60,9 @@ class MeasuredValues:
         return self._mean(self._targets - self._of(x))
 
     def _mean(self, values: NDArray) -> float:
-        pull, size = total(self._unknowns.comm, [self._slopes @ values, self._slopes @ self._slopes])
+        pull, size = total(
+            self._unknowns.comm, [self._slopes @ values, self._slopes @ self._slopes]
+        )
         return pull / size
 
     def _centred(self, values: NDArray) -> NDArray:

@@ -46,7 +46,10 @@ class PriorChoice:
         # There is no likelihood to trust on a bound, or for exact fields of unknown error.
         if not asked and (bounded or (mesh is None and objective.misfit.kind == "energy")):
             return False
-        prior, noise = self._new_prior(), max(self._search.noise(freedom), mesh[0] if mesh else 0)
+        prior, noise = (
+            _new_prior(objective, penalty.length),
+            max(self._search.noise(freedom), mesh[0] if mesh else 0),
+        )
         objective.weight = noise if isinstance(penalty.weight, str) else penalty.weight
         evidence = Evidence(hessian := ModalHessian(objective, prior), freedom)
 
@@ -110,7 +113,9 @@ class PriorChoice:
     def restore(self, state: dict[str, Any]) -> None:
         self.made, self.freedom = state["made"], state["freedom"]
         if "matern" in state:
-            (prior := self._new_prior()).adopt(np.array(state["matern"]))
+            (prior := _new_prior(self._objective, self._penalty.length)).adopt(
+                np.array(state["matern"])
+            )
             rows = np.reshape(state["coefficients"], (-1, prior.coefficients.shape[1]))
             prior.coefficients = prior.modes.held(rows)
             self._enter(ModalHessian(self._objective, prior))
@@ -119,17 +124,6 @@ class PriorChoice:
         self.hessian = hessian
         self._objective.prior = prior = hessian.prior
         self._objective.move(prior.unknowns.project(prior.field()))
-
-    def _new_prior(self) -> Matern:
-        objective, length = self._objective, self._penalty.length
-        unit = objective.unknowns.extent.length if isinstance(length, str) else length
-        units = np.broadcast_to(unit, objective.model.grid.dim)
-        mean = objective.prior.mean
-        if objective.level is not None:
-            mean = mean + objective.unknowns.identity * (
-                objective.level - objective.unknowns.level(mean)
-            )
-        return Matern(objective.unknowns, mean, units, objective.level is not None)
 
     def _bounds(self, prior: Matern) -> NDArray:
         """The range of each hyperparameter. A given length is the prior's unit."""
@@ -142,3 +136,16 @@ class PriorChoice:
                 _SIGMA if penalty.sigma == "auto" else [penalty.sigma] * 2,
             ]
         )
+
+
+def impose(objective: Objective, length: Any, smoothness: float, sigma: float) -> None:
+    """Take this Matérn prior for the posterior at the objective's point. Collective."""
+    objective.prior = _new_prior(objective, length)
+    objective.prior.adopt(np.array([smoothness, 1.0, sigma]))
+
+
+def _new_prior(objective: Objective, length: Any) -> Matern:
+    unknowns, mean, level = objective.unknowns, objective.prior.mean, objective.level
+    unit = unknowns.extent.length if isinstance(length, str) else length
+    mean = mean if level is None else unknowns.at_level(mean, level)
+    return Matern(unknowns, mean, np.broadcast_to(unit, unknowns.grid.dim), level is not None)
