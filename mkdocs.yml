@@ -15,6 +15,7 @@ nav:
       - tutorial.md
       - tutorial-dolfinx.md
   - How-to guides:
+      - priors.md
       - planning.md
       - pictures.md
       - Scripting in Python: python.md

@@ -176,12 +176,9 @@ def simulate(
     instance("problem", problem, Problem)
     if isinstance(coefficient, str | Path):
         coefficient = load_tensor(coefficient, problem.mesh, several=True)
-    several = (
-        isinstance(coefficient, list | tuple) and coefficient and all(map(callable, coefficient))
-    )
-    tensors = [
-        as_tensor("coefficient", each) for each in (coefficient if several else [coefficient])
-    ]
+    given: Any = coefficient
+    several = isinstance(given, list | tuple) and given and all(map(callable, given))
+    tensors = [as_tensor("coefficient", each) for each in (given if several else [given])]
     seed, refine = (
         whole("seed", seed, least=-(2**63)),
         whole("refine", int(refine) if isinstance(refine, bool) else refine),

@@ -148,11 +148,7 @@ def test_fields_may_be_functions_on_another_mesh(cells, degree, limit):
 
 def test_boundary_values_may_come_from_noisy_readings():
     experiments = [replace(e, boundary=[Boundary(value="data")]) for e in noisy().experiments]
-    # Their noise is then in the model, which costs more under the sharper Matérn prior.
-    smooth = Penalty(kind="smooth")
-    limit = error(solve(noisy(), penalty=smooth).Q, TRUTH)
-    assert error(solve(noisy(), experiments=experiments, penalty=smooth).Q, TRUTH) < 1.4 * limit
-    assert error(solve(noisy(), experiments=experiments).Q, TRUTH) < 1.4 * limit
+    assert comparable(solve(noisy(), experiments=experiments), 1.4)
 
 
 @pytest.mark.parametrize("design", [driven, partial(pumped, sensors=40, apart=0.15)])

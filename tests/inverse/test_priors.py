@@ -231,7 +231,8 @@ def folder(aquifer, tmp_path):
     (tmp_path / "wells.csv").write_text("\n".join(["experiment,x,y,rate", *wells]))
     (tmp_path / "problem.toml").write_text(
         "[mesh]\nbox = [[0, 0], [1, 1]]\ncells = [12, 12]\n[[boundary]]\nvalue = 0\n"
-        '[data]\nfile = "readings.csv"\nwells = "wells.csv"\n[coefficient]\nmeasured = "cores.csv"\n'
+        '[data]\nfile = "readings.csv"\nwells = "wells.csv"\n'
+        '[coefficient]\nmeasured = "cores.csv"\n'
         '[penalty]\nkind = "matern"\nlength = [0.5, 0.4]\nsigma = "auto"\n'
     )
     return tmp_path

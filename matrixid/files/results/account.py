@@ -26,7 +26,7 @@ def account(solution: Solution) -> Iterator[tuple[str, str]]:
     gap = "" if s.gap is None else f", at most {s.gap:.2g} above the minimum"
     yield "Objective", f"{s.objective:.8g}{gap}"
     if (prior := s.prior) and prior.kind == "matern":
-        length = " × ".join(f"{each:.3g}" for each in np.atleast_1d(prior.length))
+        length = " × ".join(f"{each:.3g}" for each in np.atleast_1d(prior.length or 0))
         yield (
             "Prior",
             f"Matérn: smoothness {prior.smoothness:.2g}, length {length}, sigma {prior.sigma:.2g}",

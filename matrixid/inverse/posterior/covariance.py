@@ -45,7 +45,7 @@ class Posterior:
         self._widening: Any = 1.0
         self.hessian.linearise(gaussian=True)
         self.hessian.update()
-        if self.hessian.dense:
+        if isinstance(self.hessian, Hessian) and self.hessian.dense:
             self.freedom = self.hessian.exact_freedom()
         elif freedom and objective.misfit.sparse:
             self.freedom = freedom

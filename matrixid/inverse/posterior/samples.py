@@ -15,6 +15,7 @@ from matrixid.linalg import random
 def draw(posterior: Posterior, count: int, noise: float, joint: Errors | None) -> list[Function]:
     """As widely spread as the error bars say, and within the bounds. Collective."""
     objective, unknowns, model = posterior.objective, posterior.unknowns, posterior.objective.model
+    departures: Iterator[NDArray]
     if joint is None:
         departures = (np.sqrt(noise) * each for each in posterior.samples(count))
     else:

@@ -17,8 +17,8 @@ class MeasuredValues:
     """The term  variance · Σ |log Q − log measured|² / sigma². All calls are collective.
 
     `variance` is that of the readings' noise, which brings the term to the misfit's units.
-    A single number measures the geometric mean of Q's principal values. Where the size of Q is held,
-    the values are `relative`: they shape Q, and their `shortfall` sets that size.
+    A single number measures the geometric mean of Q's principal values. Where the size of Q is
+    held, the values are `relative`: they shape Q, and their `shortfall` sets that size.
     """
 
     def __init__(self, unknowns: TensorField, model: Model, relative: bool) -> None:
