@@ -11,6 +11,7 @@ import matrixid
 from matrixid import Boundary, Coefficient, Data, Equation, Experiment, Problem, Readings, Well
 from matrixid.inverse.diagnostics.review import prepare
 from matrixid.inverse.formulation import formulate
+from matrixid.inverse.priors.matern import Matern
 
 PUMPS = [[0.27, 0.26], [0.74, 0.29], [0.3, 0.72], [0.71, 0.75]]
 SENSORS = [[0.5, 0.13], [0.48, 0.51], [0.12, 0.47], [0.13, 0.12], [0.55, 0.35], [0.33, 0.45]]
@@ -82,9 +83,14 @@ class Dense:
         driver.run()
         self.objective = objective = driver.objective
         units = np.eye(objective.x.size).reshape(-1, *objective.x.shape)
-        objective.prior.linearise(objective.x, True)
-        prior = np.array([objective.prior.curvature(each).ravel() for each in units])
-        self.prior = np.linalg.inv(objective.weight * prior / 2)
+        prior = objective.prior
+        if isinstance(prior, Matern):
+            rows = [prior.to_cells(prior.from_cells(each)).ravel() for each in units]
+            self.prior = np.array(rows) / objective.weight
+        else:
+            prior.linearise(objective.x, True)
+            rows = [prior.curvature(each).ravel() for each in units]
+            self.prior = np.linalg.inv(objective.weight * np.array(rows) / 2)
         self.volumes = objective.unknowns.volumes
         self._today = self._variances(problem)
 
