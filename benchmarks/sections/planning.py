@@ -6,8 +6,8 @@ from functools import partial
 from benchmarks.session import Session
 from benchmarks.tables import Figure, Target, judged, scoreboard, seconds
 
-#: A scalar field, a tensor field, and one tensor from time series.
-CASES = "rough", "wells", "transient"
+#: A scalar field, a tensor field, and one number from time series.
+CASES = "rough", "wells", "transient/korendijk"
 
 
 def report(session: Session) -> Iterator[str]:

@@ -69,7 +69,7 @@ def _map(design: Design, body: Grid | None, title: str, kind: str, plane: list[i
         if body is None or design.listed:
             order, size = known.argsort(), np.clip(60_000 / len(np.unique(points, axis=0)), 8, 200)
             axes.scatter(*points[known < 0].T, size, "#c5cad1", marker="s", lw=0)
-            shown = axes.scatter(*points[order].T, size, worth[order], "s", lw=0, **look)
+            shown = axes.scatter(*points[order].T, size, worth[order], marker="s", lw=0, **look)
         else:
             distances, nearest = KDTree(points).query(body.points[body.cells, :2].mean(axis=1), k=3)
             weights = (known[nearest] >= 0) / (distances + 1e-3 * distances[:, 2:])
