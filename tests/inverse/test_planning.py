@@ -199,6 +199,15 @@ def test_intervals_before_any_reading_are_those_of_the_fit(make):
             assert width(predicted) == pytest.approx(width(interval), rel=0.2), (when, name)
 
 
+def test_the_models_error_widens_the_intervals_as_it_does_the_fits():
+    problem = read(stored(), bump)  # One tensor cannot fit this body.
+    result = matrixid.identify(problem)
+    plan = matrixid.plan(problem, 2, result=result)
+    assert "The model's error shows" in plan.notes[0]
+    assert plan.intervals["S"].present == result.parameters["S"].interval
+    assert 0.3 < width(plan.intervals["S"].proposed) / width(plan.intervals["S"].present) < 1
+
+
 def test_a_parameter_can_be_the_focus_beside_a_field():
     problem = replace(rates(), coefficient=Coefficient(kind="isotropic", prior=1.0))
     plan, overall = (matrixid.plan(problem, 2, focus=focus) for focus in ("P", None))

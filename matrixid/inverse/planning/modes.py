@@ -65,7 +65,9 @@ def find_modes(knowledge: Knowledge, focus: Focus) -> Modes:
         own = _root(knowledge.variance * misfit.covariance)
         x, y = np.concatenate([np.zeros((len(own), *unknowns.shape)), x]), np.vstack([own, y])
     if len(unknowns.zones) == 1 and (free := _free(knowledge)) is not None:
-        of_x, of_y = np.split(LOG_SIGMA * free, [unknowns.shape[1]], axis=1)
+        have = ((np.hstack([comm.bcast(x)[:, 0], y]) @ np.linalg.pinv(free)) ** 2).sum(axis=0)
+        free = np.sqrt((LOG_SIGMA**2 - have).clip(0))[:, None] * free
+        of_x, of_y = np.split(free, [unknowns.shape[1]], axis=1)
         x, y = np.concatenate([of_x[:, None][:, : x.shape[1]], x]), np.vstack([of_y, y])
     weighted = (x * (np.sqrt(unknowns.from_cells(focus.volumes)) / sizes)[:, None]).reshape(
         len(x), -1

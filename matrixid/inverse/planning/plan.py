@@ -102,7 +102,7 @@ def design(
             raise InputError("A new well needs sensors to be read at. Plan some sensors too.")
         table = sensitivities.of_wells(knowledge, modes, points[selection.mine], read)
         worth["well"] = selection.choose("well", counts["well"], table)
-    intervals = _forecasts(knowledge, modes, selection.root)
+    intervals = _forecasts(knowledge, modes, selection.root, earlier)
     notes += _undetermined(intervals, bool(selection.proposals))
     return Design(
         problem,
@@ -138,21 +138,59 @@ def _sensors(knowledge: Knowledge) -> tuple[NDArray, NDArray]:
     return places[0], places[1]
 
 
-def _forecasts(knowledge: Knowledge, modes: Modes, root: NDArray) -> dict[str, Forecast]:
-    objective, found = knowledge.objective, dict[str, list[Any]]()
+def _forecasts(
+    knowledge: Knowledge, modes: Modes, root: NDArray, earlier: Earlier | None
+) -> dict[str, Forecast]:
+    objective, found = knowledge.objective, []
     zones = objective.comm.bcast(modes.x).swapaxes(0, 1) if modes.exact else []
     for factors in (np.eye(modes.count), root[: modes.count].T):
         spreads = [factors @ each[: modes.count] for each in (*zones, modes.y)]
         *of_zones, of_scalars = (Errors([(each.T @ each, _NORMAL)]) for each in spreads)
         assessment = Assessment(0.0, zones=of_zones, scalars=of_scalars)
-        for zone in describe_zones(objective, assessment):
-            for key in ("mean", "ratio", "angle")[: 3 if objective.x.shape[1] > 1 else 1]:
-                if key in zone.intervals:
-                    name = f"{key} of Q" + f" in {zone.name}" * (len(zones) > 1)
-                    found.setdefault(name, [getattr(zone, key)]).append(zone.intervals[key])
-        for name, estimate in describe_parameters(objective, assessment).items():
-            found.setdefault(name, [estimate.value]).append(estimate.interval)
-    return {name: Forecast(*each) for name, each in found.items()}
+        described = describe_parameters(objective, assessment).items()
+        parameters = {name: vars(each) for name, each in described}
+        found.append(_listed(list(map(vars, describe_zones(objective, assessment))), parameters))
+    fitted = (
+        _listed(earlier.summary["zones"], earlier.summary.get("parameters") or {})
+        if earlier
+        else {}
+    )
+    correlated = earlier and any(
+        (z.get("errors") or {}).get("model") for z in earlier.summary["zones"]
+    )
+    forecasts = {}
+    for name, (value, present) in found[0].items():
+        forecasts[name] = forecast = Forecast(value, present, found[1][name][1])
+        if correlated and name in fitted:
+            forecasts[name] = _stretched(name, forecast, fitted[name][1])
+    return forecasts
+
+
+def _listed(zones: Sequence[Any], parameters: Mapping[str, Any]) -> dict[str, tuple[float, Any]]:
+    """Each quantity's value and interval, as far as it has one."""
+    found = {
+        f"{key} of Q" + f" in {zone['name']}" * (len(zones) > 1): (
+            zone[key],
+            zone["intervals"].get(key),
+        )
+        for zone in zones
+        for key in (("mean",) if zone["anisotropic"] is None else ("mean", "ratio", "angle"))
+    }
+    found |= {name: (each["value"], each["interval"]) for name, each in parameters.items()}
+    return {name: each for name, each in found.items() if each[1] and None not in each[1]}
+
+
+def _stretched(name: str, forecast: Forecast, fitted: Interval) -> Forecast:
+    """The model's error widens each interval of a fit in its own way. They shrink alike, though."""
+    value, angle = forecast.value, name.startswith("angle of ")
+    logarithmic = min(fitted[0], forecast.present[0]) > 0 and not angle
+    scale, back = (np.log, np.exp) if logarithmic else (np.asarray, np.asarray)
+    reach, before, after = scale([fitted[1], forecast.present[1], forecast.proposed[1]]) - scale(
+        value
+    )
+    low, high = back(scale(value) + np.array([-1, 1]) * reach * after / before).tolist()
+    least = 1.0 if name.startswith("ratio of ") else -np.inf
+    return Forecast(value, (fitted[0], fitted[1]), (max(low, least), high))
 
 
 def _undetermined(intervals: Mapping[str, Forecast], proposed: bool) -> list[str]:
