@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patheffects import withStroke
@@ -46,7 +47,9 @@ def write_plan_report(design: Design, body: Grid | None, folder: Path) -> None:
     width = 2 if len(images) == 4 else 3
     rows = [images[first : first + width] for first in range(0, len(images), width)]
     canvas.sheet(rows, caption).save(folder / "plan.png", compress_level=4)
-    pictures = {title: b64encode(canvas.png(each)).decode() for title, each in drawn.items()}
+    pictures = {
+        title: Markup(b64encode(canvas.png(each)).decode()) for title, each in drawn.items()
+    }
     kinds = [each.kind for each in design.proposals]
     added = " and ".join(count(kinds.count(kind), f"more {kind}") for kind in dict.fromkeys(kinds))
     html = page.fill("plan.html", plan=design, added=added, pictures=pictures, caption=caption)

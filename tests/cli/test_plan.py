@@ -1,6 +1,9 @@
 """`matrixid plan`, from files to files."""
 
 import csv
+import re
+from base64 import b64decode
+from io import BytesIO
 
 import pytest
 from PIL import Image
@@ -50,13 +53,17 @@ def test_a_plan_before_any_reading(folder):
     assert [each["kind"] for each in rows(folder)] == ["sensor", "sensor", "well"]
     page = (folder / "plan/report.html").read_text()
     assert "2 more sensors and 1 more well" in page and "ratio of Q" in page
-    assert len(Image.open(folder / "plan/plan.png").getcolors(10**6)) > 100
+    embedded = [BytesIO(b64decode(each)) for each in re.findall('base64,([^"]*)', page)]
+    assert len(embedded) == 3
+    for picture in (folder / "plan/plan.png", *embedded):
+        assert len(Image.open(picture).convert("RGB").getcolors(10**6)) > 100
     call("plan", "p.toml", "--sensors", "0")
     assert rows(folder) == []
 
 
 def test_a_plan_from_a_result_with_listed_candidates(folder):
-    call("simulate", "p.toml", "--coefficient", "1.5", "--noise", "0.001", "--out", ".")
+    call("simulate", "p.toml", "--coefficient", "1.5", "--noise", "0.001")
+    (folder / "out/readings.csv").replace(folder / "readings.csv")
     call("run", "p.toml", "--no-report")
     (folder / "places.csv").write_text("name;X (m);Y (m)\nbarn;2,5;8\ngate;8;8,5\n")
     options = "plan", "p.toml", "--result", "out", "--sensors", "2", "--candidates", "places.csv"

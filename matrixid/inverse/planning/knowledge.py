@@ -61,6 +61,10 @@ class Knowledge:
     sensed: NDArray
     notes: list[str]
 
+    def __post_init__(self) -> None:
+        if self.objective.measured:
+            self.objective.measured.variance = self.variance
+
 
 def has_readings(problem: Problem) -> bool:
     """Planned readings have places and times, but values that are missing or 0."""
@@ -95,7 +99,8 @@ def after_fit(problem: Problem, earlier: Earlier) -> Knowledge:
         )
     if not summary["converged"]:
         notes.append(Caution("The fit did not converge, and the plan rests on its last step."))
-    sigma = _sigma(objective, summary["noise"]) * np.sqrt(widening * excess)
+    unit, factor = (1.0, noise) if misfit.kind == "least squares" else (summary["noise"], excess)
+    sigma = _sigma(objective, unit) * np.sqrt(widening * factor)
     return Knowledge(objective, noise * widening, freedom, sigma, sigma > 0, notes)
 
 
