@@ -1,5 +1,8 @@
 """The steady state equation  (A(Q) + R) u = f,  with a column for each experiment."""
 
+from collections import defaultdict
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,6 +10,7 @@ from matrixid.errors import InputError
 from matrixid.fem.edges import paired
 from matrixid.forward.model import Family, Model
 from matrixid.forward.stiffness import Stiffness
+from matrixid.forward.terms.patches import Condition
 from matrixid.parallel import total
 from matrixid.problem import Problem
 
@@ -83,6 +87,20 @@ class StateEquation(Model):
         if self.floating.any():
             states -= self.floating * self.pieces.means(states, self.masses)
         return states
+
+    def inflows(self, states: NDArray) -> list[dict[Condition, float]]:
+        """For each experiment, what enters the body through each of its boundary conditions."""
+        reactions, found = self.apply(states) - self.loads, []
+        local = self.grid.vertices.spread(states)
+        for k, terms in enumerate(self.terms):
+            values, flows = self.symbols.values(self.scalars, k), defaultdict[Any, float](float)
+            for term in (each for each in terms if each.condition is not None):
+                given = term.load(values).sum() if term.load else 0.0
+                lost = (term.matrix(values) @ local[:, k]).sum() if term.matrix else 0.0
+                held = 0.0 if term.fixed is None else reactions[term.fixed, k].sum()
+                flows[term.condition] += total(self.comm, given - lost + held)
+            found.append(dict(flows))
+        return found
 
     def balanced(self, loads: NDArray) -> NDArray:
         """The loads, with what a floating body's fail to balance taken evenly from all of it."""

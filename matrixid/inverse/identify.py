@@ -10,7 +10,7 @@ from matrixid.forward.observation.reconstruction import take_boundary_values
 from matrixid.inverse.diagnostics.findings import warnings_after
 from matrixid.inverse.diagnostics.layout import layout
 from matrixid.inverse.diagnostics.residuals import Residuals
-from matrixid.inverse.diagnostics.review import describe, prepare
+from matrixid.inverse.diagnostics.review import describe, prepare, with_inflows
 from matrixid.inverse.diagnostics.validation import cross_validate
 from matrixid.inverse.formulation import formulate
 from matrixid.inverse.misfits.energy import Energy
@@ -56,6 +56,7 @@ def identify(
     )
     residuals = Residuals(driver.objective.misfit, assessment.freedom)
     warnings = warnings_after(driver, review, residuals, assessment)
+    review = with_inflows(review, simulation)
     fields = solution_fields(driver, residuals, assessment)
     fields["layout"] = layout(simulation, review)
     validation, predicted = cross_validate(residuals, pause) if validate else (None, None)

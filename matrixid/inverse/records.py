@@ -114,6 +114,7 @@ class ConditionReview:
         kind: Its keys, such as "flux and transfer".
         area: What later conditions leave of it: in a flat 2D body, a length.
         inflow: The total of its flux or power, at its peak in time, or None if it has neither.
+            After a steady fit: all that enters through it.
     """
 
     where: str

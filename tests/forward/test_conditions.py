@@ -179,3 +179,9 @@ def test_overlapping_zones_are_warned_of():
 def test_an_argument_of_the_wrong_type_is_named(function, arguments):
     with pytest.raises(InputError, match=f"^{[*arguments][-1]} is"):
         function(posed(HEATED, COLD), **arguments)
+
+
+def test_a_steady_result_says_what_flows_through_each_condition():
+    problem = posed(Boundary("x == 0", flux=3.0, transfer=4.0, ambient=1.5), COLD)
+    result = matrixid.identify(matrixid.simulate(problem, 2.0, refine=1))
+    assert [each.inflow for each in result.review.conditions] == pytest.approx([3, -3], rel=1e-4)

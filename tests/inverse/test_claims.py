@@ -26,6 +26,7 @@ from matrixid.files.interrupts import Interrupted
 from matrixid.forward.state import StateEquation
 from matrixid.inverse.identify import identify
 from matrixid.meshing import disc
+from matrixid.meshing.survey import survey_of
 
 ONE, SCALAR = Coefficient(per="domain"), Coefficient(kind="isotropic", per="domain")
 
@@ -89,7 +90,8 @@ def test_anisotropy_that_hangs_on_a_guessed_boundary_is_doubted():
     points = radii[:, None] * np.column_stack([np.cos(turns), np.sin(turns)])
     u = special.exp1(radii**2 * 2e-4 / (4 * 5e-3 * 5e3)) * 0.01 / (4 * np.pi * 5e-3)
     readings = Readings(points, u + np.random.default_rng(0).normal(0, 0.003, len(u)))
-    mesh = disc([0, 0], 300, box(2, 1).comm, size=8).mesh
+    survey = survey_of(2, [Well((0, 0), 0.01)], [readings], [], [], {})
+    mesh = disc([0, 0], 300, box(2, 1).comm, survey=survey).mesh
     experiment = Experiment(
         wells=[Well((0, 0), 0.01)], readings=readings, boundary=[Boundary(value=0)]
     )

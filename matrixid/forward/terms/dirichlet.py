@@ -59,7 +59,7 @@ def _terms(assembler: Assembler, setting: Setting) -> Iterator[Term]:
             )
         else:  # NaN leaves the value to the readings.
             part = Part(Shape(lambda _, at=chosen: np.where(at, np.nan, 0)))  # type: ignore[misc]
-        yield Term(value=part, fixed=chosen)
+        yield Term(value=part, fixed=chosen, condition=condition)
 
 
 def _support(grid: Grid, condition: Condition) -> tuple[NDArray, NDArray]:

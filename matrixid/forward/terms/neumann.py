@@ -12,7 +12,7 @@ from matrixid.forward.terms.term import Part, Term
 def neumann(assembler: Assembler, setting: Setting) -> Iterator[Term]:
     for condition in setting.conditions:
         if (load := inflow(assembler, condition, setting.label)) is not None:
-            yield Term(load=load)
+            yield Term(load=load, condition=condition)
 
 
 def inflow(assembler: Assembler, condition: Condition, label: str) -> Part | None:

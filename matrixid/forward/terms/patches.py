@@ -64,7 +64,7 @@ class Patches:
         cut = np.array(sorted({f for each in selections for f in each.samples}), dtype=int)
         free, free_samples = np.ones(len(self.surface.areas), bool), np.ones((len(cut), FINE), bool)
         free[cut] = False
-        conditions = []
+        conditions, names = [], [_named(each) for each in boundaries]
         for k, (boundary, selection) in reversed(
             list(enumerate(zip(boundaries, selections, strict=True)))
         ):
@@ -80,7 +80,8 @@ class Patches:
                 self.surface, np.flatnonzero(inside), cut[partly], covered[partly], not counts[1]
             )
             if counts.any():
-                conditions.append(Condition(boundary, _named(boundary), patch, selection.inner))
+                name = names[k] + f" (entry {k + 1})" * (names[k] in [c.name for c in conditions])
+                conditions.append(Condition(boundary, name, patch, selection.inner))
             elif not own or k >= len(boundaries) - own:  # An experiment may replace a shared one.
                 self.warnings.append(
                     f"{label}: the condition on {_named(boundary)} has no effect, because later "

@@ -18,4 +18,5 @@ def robin(assembler: Assembler, setting: Setting) -> Iterator[Term]:
             yield Term(
                 matrix=assembler.mass(patch, setting.label, transfer=transfer),
                 load=assembler.load(patch, setting.label, transfer=transfer, ambient=ambient),
+                condition=condition,
             )

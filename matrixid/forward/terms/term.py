@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from matrixid.forward.history import History, sample
 from matrixid.forward.quantities import Amplitude
 from matrixid.forward.symbols import Values
+from matrixid.forward.terms.patches import Condition
 from matrixid.parallel import total
 
 #: Times at which a history is first sampled: that of a number, and that of a whole vector.
@@ -95,6 +96,7 @@ class Term:
         matrix: Its part of R, and `mass` of M: this rank's cells' sum, by local vertex.
         load: Its part of f.
         value: Its part of g, which is 0 except where the term has `fixed` u.
+        condition: The boundary condition that it stands for, if any.
     """
 
     matrix: Part | None = None
@@ -102,6 +104,7 @@ class Term:
     load: Part | None = None
     value: Part | None = None
     fixed: NDArray | None = None
+    condition: Condition | None = None
 
 
 def _key(symbols: frozenset[str], values: Values) -> list[bytes]:

@@ -1,10 +1,9 @@
 """Warnings on a finished fit, the likeliest cause of trouble first. All calls are collective."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
+from matrixid.forward.observation.offsets import Offsets
 from matrixid.inverse.diagnostics.residuals import Residuals
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.optimisers import theory
@@ -14,6 +13,7 @@ from matrixid.inverse.posterior.assessment import Assessment
 from matrixid.inverse.posterior.errors import Errors
 from matrixid.inverse.posterior.identifiability import Combinations
 from matrixid.inverse.posterior.intervals import traceless
+from matrixid.inverse.posterior.linear import LinearModel
 from matrixid.inverse.records import Review
 from matrixid.linalg import tensors
 from matrixid.parallel import largest, total
@@ -40,7 +40,7 @@ def warnings_after(
         *_on_prior(objective),
         *(driver.choice.warnings if driver.choice else ()),
         *_on_spread(objective, assessment),
-        *_on_boundary(objective, assessment),
+        *_on_boundary(driver, assessment),
         *_on_reach(objective),
         *residuals.warnings(),
         *_on_bounds(objective),
@@ -143,19 +143,29 @@ def _on_spread(objective: Objective, assessment: Assessment) -> list[str]:
     ] * bool(loose.any())
 
 
-def _on_boundary(objective: Objective, assessment: Assessment) -> list[str]:
+def _on_boundary(driver: Driver, assessment: Assessment) -> list[str]:
     """A tensor can make up for a wrong far boundary, whose move adds a constant to the readings."""
-    linear, unknowns, problem = assessment.linear, objective.unknowns, objective.model.problem
+    objective, misfit, problem = (
+        driver.objective,
+        driver.objective.misfit,
+        driver.objective.model.problem,
+    )
+    unknowns, observations, linear = objective.unknowns, misfit.observations, assessment.linear
     pumped = all(each.wells for each in problem.experiments) and not problem.transient
     if linear is None or len(unknowns.zones) != 1 or unknowns.shape[1] == 1 or not pumped:
         return []
-    observations: Any = objective.misfit.observations
-    rows, (errors,) = traceless(unknowns), assessment.zones
-    x = linear.unknowns[: unknowns.shape[1]]
-    if observations.offsets or not errors.of(rows).reject_zero(rows @ x):
+    rows, (errors,), own = traceless(unknowns), assessment.zones, slice(unknowns.shape[1])
+    if observations.offsets or not errors.of(rows).reject_zero(rows @ linear.unknowns[own]):
         return []
+    # A wrong boundary can move the tensor too far for a linear model, so the fit is repeated.
+    x, scalars, offsets = objective.x, misfit.scalars, observations.offsets
+    observations.offsets = Offsets(misfit.comm, [observations.experiment])
+    driver.polish()
+    linear = LinearModel(objective)
     move, covariance, dof = linear.with_offsets(observations.experiment)
-    moved, freed = x + move[: len(x)], Errors([(covariance[: len(x), : len(x)], dof)], errors.mesh)
+    moved, freed = (linear.unknowns + move)[own], Errors([(covariance[own, own], dof)], errors.mesh)
+    observations.offsets, misfit.scalars = offsets, scalars
+    objective.move(x)
     return [
         "The anisotropy hangs on the boundary being where the problem puts it. With an unknown "
         "offset for each experiment, which is what moving a far boundary does, it is not "

@@ -1,5 +1,6 @@
 """What can be said of a problem without solving it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from matrixid.forward.observation.observations import Observations
 from matrixid.forward.observation.reconstruction import check_boundary_readings
 from matrixid.forward.simulation import Simulation, discretise, simulation_of
 from matrixid.forward.terms.neumann import inflow
+from matrixid.forward.terms.patches import Condition
 from matrixid.inverse.diagnostics.design import warnings_before
 from matrixid.inverse.parameters.partitions import partition
 from matrixid.inverse.parameters.tensor import given_prior
@@ -115,14 +117,31 @@ def describe(simulation: Simulation) -> Review:
     )
 
 
+def with_inflows(review: Review, simulation: Simulation) -> Review:
+    """After a steady fit: each condition's whole inflow, in the experiment where it is largest."""
+    model: Any = simulation.model
+    if model.problem.transient:
+        return review
+    found = zip(model.problem.names, model.inflows(simulation.states), strict=True)
+    flows = {name: {_facts(model, c): flow for c, flow in own.items()} for name, own in found}
+    conditions = []
+    for row in review.conditions:
+        own = [flows[name].get((row.where, row.kind, row.area), 0.0) for name in row.experiments]
+        conditions.append(replace(row, inflow=max(own, key=abs)))
+    return replace(review, conditions=conditions)
+
+
+def _facts(model: Model, condition: Condition) -> tuple[str, str, float]:
+    """Where it holds, its kind, and its area."""
+    keys = [key for key in BOUNDARY_VALUES[:-1] if getattr(condition.boundary, key) is not None]
+    return condition.name, " and ".join(keys), condition.patch.area(model.problem.axisymmetric)
+
+
 def _conditions(model: Model, end: float) -> list[ConditionReview]:
     """Each condition once, with the experiments in which it has the same area and inflow."""
     found: dict[tuple[str, str, float, float | None], list[str]] = {}
     for k, (name, setting) in enumerate(zip(model.problem.names, model.settings, strict=True)):
         for condition in setting.conditions:
-            keys = [
-                key for key in BOUNDARY_VALUES[:-1] if getattr(condition.boundary, key) is not None
-            ]
             peak = None
             if (load := inflow(model.assembler, condition, setting.label)) is not None:
                 drives = load.in_time(model.comm, model.symbols.values(model.scalars, k), end)
@@ -130,11 +149,5 @@ def _conditions(model: Model, end: float) -> list[ConditionReview]:
                     total(model.comm, shape.sum()) * history.values for shape, history in drives
                 )
                 peak = float(max(np.atleast_1d(flows), key=abs))
-            facts = (
-                condition.name,
-                " and ".join(keys),
-                condition.patch.area(model.problem.axisymmetric),
-                peak,
-            )
-            found.setdefault(facts, []).append(name)
+            found.setdefault((*_facts(model, condition), peak), []).append(name)
     return [ConditionReview(*facts, names) for facts, names in found.items()]
