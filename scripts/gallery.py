@@ -11,7 +11,7 @@ ROOT = Path(__file__).parents[1]
 PICTURES = {
     "pumping-test": "series",
     "laser-spot": "frames",
-    "battery": "series",
+    "battery": "setup",
     "plate": "coefficient",
     "bracket": "directions",
     "aquifer": "directions",
