@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from markupsafe import Markup
-from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
@@ -58,12 +57,12 @@ def write_plan_report(design: Design, body: Grid | None, folder: Path) -> None:
 
 def _map(design: Design, body: Grid | None, title: str, kind: str, plane: list[int]) -> Image.Image:
     points, worth = design.candidates[:, plane], design.worth[kind]
-    wells = [well.point for each in design.problem.experiments for well in each.wells]
-    wells = np.unique(np.reshape([[at[k] for k in plane] for at in wells], (-1, 2)), axis=0)
+    pumps = [well.point for each in design.problem.experiments for well in each.wells]
+    wells = np.unique(np.reshape([[at[k] for k in plane] for at in pumps], (-1, 2)), axis=0)
     sensors, known = design.sensors[:, plane], np.nan_to_num(worth, nan=-1)
     look = {"cmap": _COLOURS, "norm": Normalize(0, max(known.max(), 1e-12))}
     with canvas.figure(_SIDE - 0.5, title, _SIDE) as figure:
-        axes = figure.add_axes(
+        axes: Any = figure.add_axes(
             (0.14, 0.12, 0.69, 0.78), xlabel="xyz"[plane[0]], ylabel="xyz"[plane[1]]
         )
         if body is not None:
@@ -100,9 +99,7 @@ def _map(design: Design, body: Grid | None, title: str, kind: str, plane: list[i
         return canvas.pixels(figure)
 
 
-def _marks(
-    axes: Axes, points: NDArray, marker: str, colour: str, size: float, numbers: Any
-) -> None:
+def _marks(axes: Any, points: NDArray, marker: str, colour: str, size: float, numbers: Any) -> None:
     axes.plot(*points.T, marker, ms=size, mfc=colour, mec=INK, mew=0.7, clip_on=False)
     new, halo = colour == ORANGE, [withStroke(linewidth=2, foreground="white")]
     look = {"size": 11, "weight": "bold", "color": ORANGE} if new else {"size": 7, "color": INK}

@@ -83,9 +83,9 @@ def account(design: Design) -> Iterator[tuple[str, str]]:
     for number, each in enumerate(design.proposals, start=1):
         at = ", ".join(f"{coordinate:.8g}" for coordinate in each.at)
         yield f"{each.kind.title()} {number}", f"({at}) leaves {100 * each.variance_left:.3g}%"
-    for name, each in design.intervals.items():
-        text = "{} is {:.4g}; 95%: {:.4g} to {:.4g}".format(name, each.value, *each.present)
-        after = ", and with the proposals {:.4g} to {:.4g}".format(*each.proposed)
+    for name, ends in design.intervals.items():
+        text = "{} is {:.4g}; 95%: {:.4g} to {:.4g}".format(name, ends.value, *ends.present)
+        after = ", and with the proposals {:.4g} to {:.4g}".format(*ends.proposed)
         yield "Interval", text + after * bool(design.proposals)
     yield from (("Note", each) for each in design.notes)
     yield from (("Warning", each) for each in design.warnings)

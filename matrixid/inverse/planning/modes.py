@@ -113,8 +113,10 @@ def _leading(knowledge: Knowledge, focus: Focus, coupling: NDArray) -> NDArray:
             loads += [np.outer(unknowns.from_cells(volumes * (box == k)), e) for e in np.eye(width)]
     stack, batch = np.array(loads), max(_BATCH * comm.size // unknowns.count, 1)
     del loads
-    x = [2 * hessian.solve(stack[k : k + batch], _CLOSELY)[0] for k in range(0, len(stack), batch)]
-    x = np.concatenate([*x, list(posterior.samples(_SAMPLES))])
+    solved = [
+        2 * hessian.solve(stack[k : k + batch], _CLOSELY)[0] for k in range(0, len(stack), batch)
+    ]
+    x = np.concatenate([*solved, list(posterior.samples(_SAMPLES))])
     # A response's product with a load is its product with that load's response, in C's inverse.
     gram, overlaps = np.split(total(comm, np.tensordot(x, stack, ([1, 2], [1, 2]))), [len(stack)])
     whitening = _root((gram + gram.T) / 2, -0.5)

@@ -198,7 +198,7 @@ def _undetermined(intervals: Mapping[str, Forecast], proposed: bool) -> list[str
         ends = {k: getattr(v, when) for k, v in intervals.items() if not k.startswith("angle of ")}
         return ", ".join(name for name, (low, high) in ends.items() if 0 < _VAGUE * low < high)
 
-    notes = []
+    notes = list[str]()
     if names := vague("present"):
         notes.append(Caution(f"The present sensors do not determine: {names}."))
     if proposed and (names := vague("proposed")):

@@ -69,7 +69,7 @@ class Selection:
             else np.zeros(0)
         )
         for done in range(
-            max(count, min((sizes > LOG_SIGMA / 3).sum(), _LOOKAHEAD) if count else 0)
+            max(count, min(int((sizes > LOG_SIGMA / 3).sum()), _LOOKAHEAD) if count else 0)
         ):
             if np.isnan(gains := self._gains(state) if done else first).all():
                 if done >= count:

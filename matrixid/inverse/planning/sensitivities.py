@@ -61,7 +61,8 @@ def of_sensors(knowledge: Knowledge, modes: Modes, points: NDArray) -> NDArray:
     existing, offsets = misfit.observations, model.problem.data.offsets
     experiments = np.arange(len(model.labels))
     schedules, references = zip(
-        *((schedule(existing, k), _reference(existing, k)) for k in experiments), strict=True
+        *((schedule(existing, k), _reference(existing, k)) for k in experiments.tolist()),
+        strict=True,
     )
     readings = [_readings(points, t, at) for (t, _), at in zip(schedules, references, strict=True)]
     simulation = simulation_of(Observations(model, readings))
