@@ -75,8 +75,7 @@ def test_the_true_error_falls_by_within_a_third_of_the_prediction(falls):
 
 
 def test_wells_off_the_line_determine_the_tensor():
-    # Further steps would only creep along what the readings leave free.
-    measured = replace(read(in_line(), TENSOR), solver=matrixid.Solver(max_iterations=2))
+    measured = read(in_line(), TENSOR)
     plan = matrixid.plan(measured, 2)
     assert all(abs(y) > 0.3 * abs(x) for x, y in places(plan))
     assert not any("Even with" in each for each in plan.warnings)

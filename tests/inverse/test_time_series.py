@@ -125,6 +125,7 @@ def test_sensors_in_a_line_do_not_determine_the_tensor():
     result = matrixid.identify(pumping_test(sensors=[[20.0, 10.0], [50.0, 25.0], [-80.0, -40.0]]))
     assert "do not determine the whole tensor" in result.warnings[0]
     assert not result.zones[0].anisotropic
+    assert result.converged and result.iterations < 15
 
 
 def test_drawdown_of_the_wrong_sign_is_named():

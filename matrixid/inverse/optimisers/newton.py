@@ -11,7 +11,7 @@ from matrixid.inverse.optimisers.paths import line_in_log, line_in_Q
 from matrixid.inverse.optimisers.rule import Move
 from matrixid.inverse.weights.freedom import Counter
 from matrixid.linalg import tensors
-from matrixid.parallel import total
+from matrixid.parallel import largest, total
 
 #: The least slope of the projection: its inverse stiffens what rests on a bound.
 _LEAST_SLOPE = 1e-6
@@ -24,6 +24,11 @@ ARMIJO = 0.1
 #: The share of a large change in S by which a cell may be sent toward a bound.
 _REACH = 0.1
 TOLERANCE = 1e-5
+#: Without a penalty, a step in log Q is damped to this length, or to what the last one achieved.
+_WIDEST, _NARROWEST = 2.0, 0.02
+#: A damped step moves along what the readings leave free. It is not worth this share of the misfit
+#: for one reading.
+_IDLE_GAIN = 0.05
 
 
 class Newton:
@@ -41,7 +46,7 @@ class Newton:
         self.hessian = Hessian(objective)
         self.scalars: dict[str, Any] = {}
         self.vertices: dict[str, NDArray] = {}
-        self.residual = 1.0
+        self.residual, self._radius = 1.0, _WIDEST
 
     def step(self) -> Move:
         objective, unknowns, hessian = self.objective, self.unknowns, self.hessian
@@ -53,6 +58,13 @@ class Newton:
         enough = self.tolerance * value + objective.rounding
         forcing = 0.05 if self.residual > 1e-2 else 0.01
         (rest,), iterations = hessian.solve(load[None], forcing, 0.3 * enough)
+        damping = 0.0
+        while self._is_bare and largest(unknowns.comm, abs(rest)) > self._radius:
+            damping = max(4 * damping, self.tolerance * value, 1e-300)
+            downhill, start, load = self._prepare(gradient, damping)
+            (rest,), _ = hessian.solve(load[None], forcing)
+        if damping:
+            enough = max(enough, _IDLE_GAIN * value / max(objective.misfit.count, 1))
         count = self.counter(hessian, self.residual < 0.5) if self.counter else None
         iterations += count.iterations if count else 0
         direction = start + rest
@@ -63,17 +75,33 @@ class Newton:
             length = search.along(downhill, tries=20)
         if not length:
             search.return_to_start()
+        if self._is_bare:
+            achieved = length * largest(unknowns.comm, abs(direction))
+            self._radius = np.clip(
+                2 * self._radius if length == 1 else achieved, _NARROWEST, _WIDEST
+            )
         self.residual = predicted / value if value else 0.0
         converged = predicted <= enough or (not length and predicted <= 1e3 * objective.rounding)
         return Move(self.residual, length, converged, not length, iterations, count)
 
-    def _prepare(self, gradient: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    @property
+    def _is_bare(self) -> bool:
+        """Whether the readings alone hold a few unknowns, so that steps need a trust region."""
+        objective = self.objective
+        squares = objective.misfit.kind == "least squares"
+        return (
+            self.hessian.dense and squares and self.unknowns.scale.curved and not objective.weight
+        )
+
+    def _prepare(self, gradient: NDArray, damping: float = 0.0) -> tuple[NDArray, NDArray, NDArray]:
         """Set up the system. Give a sure way down, a part of the step, and the load for the rest.
 
         At bounds this is a semismooth Newton step on x = P(x − gradient / c).
         """
         unknowns, hessian, x = self.unknowns, self.hessian, self.objective.x
         c, blocks = hessian.stiffness()[:, None], self._bending()
+        if damping:
+            blocks = np.tile(damping * np.eye(x.shape[1]), (len(x), 1, 1))
         if self.objective.level is not None:
             normal = unknowns.level_gradient(x)
             along = unknowns.dot(normal, gradient / c) / unknowns.dot(normal, normal / c)
