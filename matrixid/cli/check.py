@@ -68,6 +68,9 @@ def _in_words(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     shapes, measure = ("triangles", "area") if facts["dimension"] == 2 else ("tetrahedra", "volume")
     size = f"{facts['cells']:,} {shapes}, {facts['vertices']:,} vertices"
     yield "Mesh", f"{facts['dimension']}D, {size}, {measure} {facts['volume']:.6g}"
+    if facts.get("surveyed"):
+        corners = (", ".join(f"{x:.8g}" for x in corner) for corner in facts["surveyed"])
+        yield "Surveyed", "({}) to ({})".format(*corners)
     yield "Groups", _listed(facts["groups"])
     yield "Zones", _listed(facts["zones"])
     if "unknowns" in facts:

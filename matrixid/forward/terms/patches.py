@@ -64,7 +64,7 @@ class Patches:
         cut = np.array(sorted({f for each in selections for f in each.samples}), dtype=int)
         free, free_samples = np.ones(len(self.surface.areas), bool), np.ones((len(cut), FINE), bool)
         free[cut] = False
-        conditions, names = [], [_named(each) for each in boundaries]
+        conditions, names = list[Condition](), [_named(each) for each in boundaries]
         for k, (boundary, selection) in reversed(
             list(enumerate(zip(boundaries, selections, strict=True)))
         ):
