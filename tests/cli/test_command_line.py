@@ -34,7 +34,7 @@ def lean(tmp_path_factory):
 def test_help_lists_every_command_without_loading_the_numerics():
     done = run_python("-X", "importtime", "-m", "matrixid", "--help")
     commands = re.findall(r"^  (\w+)  ", done.stdout, re.MULTILINE)
-    assert set(commands) == {"run", "check", "simulate", "demo", "paper", "plot"}
+    assert set(commands) == {"run", "check", "simulate", "demo", "paper", "plot", "plan"}
     assert "typer" in imported(done)
     assert not imported(done) & {"numpy", "dolfinx", "pydantic"}
 

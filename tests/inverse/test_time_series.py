@@ -281,7 +281,7 @@ def figures(comm, coefficient):
     )
     well = Well((0.4, 0.5), "1 + t", stop=1, radius=0.08, resistance=0.1)
     logged = Experiment(
-        source="exp(-20 * (x - t)^2)",
+        source="x * t + y",
         wells=[well],
         readings=series([well.at], np.linspace(0.1, 1.5, 8)),
     )
@@ -294,7 +294,8 @@ def figures(comm, coefficient):
         problem,
         experiments=[*problem.experiments, replace(logged, readings=extra.experiments[0].readings)],
     )
-    result = matrixid.identify(replace(problem, data=Data(offsets="experiment")))
+    data, solver = Data(offsets="experiment", noise=0.05), matrixid.Solver(max_iterations=2)
+    result = matrixid.identify(replace(problem, data=data, solver=solver))
     return [result.objective, result.parameters["C"].value, *result.parameters["h"].interval]
 
 

@@ -104,7 +104,7 @@ class DataReader:
             times = clock.seconds(cells, lambda k: section.place(dated[k]), self.inputs.notes)
             given |= dict(zip(dated, times, strict=True))
         with section.blame():
-            return Well(at, **given)
+            return Well(tuple(map(float, at)), **given)
 
     def _add_wells(self) -> None:
         found, origin = self.files.wells(self.data, self.entries)
