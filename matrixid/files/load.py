@@ -1,7 +1,6 @@
-"""From a problem file to a `Problem`. Rank 0 reads the files, and the others get their share."""
+"""From a problem file to a `Problem`. Rank 0 reads the files, but for large meshes and fields."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from mpi4py import MPI
@@ -16,7 +15,7 @@ from matrixid.files.problem_file.document import Section, read_document
 from matrixid.files.problem_file.fields import Fields
 from matrixid.files.problem_file.settings import read_parameters, read_settings
 from matrixid.files.readings.sharing import Sharer
-from matrixid.parallel import agreed, on_root
+from matrixid.parallel import on_root
 from matrixid.problem import Boundary, Experiment, Problem
 
 __all__ = ["load", "load_tensor"]
@@ -51,10 +50,8 @@ def _load(path: Path, comm: MPI.Comm, need_data: bool, resolve: bool) -> Problem
     shape = document.table("mesh")
     domain = body.read_body(shape, inputs, comm) if body.body_kind(shape) == "file" else None
     dim = domain.mesh.geometry.dim if domain else body.shape_dimension(shape)
-    reader = DataReader(document, dim, domain.elevation if domain else 0.0, inputs, need_data)
-    with agreed(comm):
-        entries = reader.read() if comm.rank == 0 else []
-    del reader  # it holds on to the rows
+    elevation = domain.elevation if domain else 0.0
+    entries = DataReader(document, dim, elevation, inputs, need_data, comm).read()
     domain = domain or body.build_shape(document, entries, parameters, comm, resolve)
 
     fields = Fields(document, parameters, domain, inputs)
@@ -85,16 +82,14 @@ def _load(path: Path, comm: MPI.Comm, need_data: bool, resolve: bool) -> Problem
 def _experiments(
     document: Section, entries: list[Entry], fields: Fields, shared: Sequence[Boundary]
 ) -> Iterator[Experiment]:
-    """The experiments on every rank, from the entries that rank 0 holds."""
-    mesh, sections = fields.domain.mesh, document.tables("experiment")
+    """The experiments on every rank, each with its share of the readings."""
+    sections = document.tables("experiment")
     sharer = Sharer(fields.domain, fields.inputs.notes)
-    for k, entry in enumerate(mesh.comm.bcast([replace(each, readings=None) for each in entries])):
+    for entry in entries:
         section = document.table("") if entry.section is None else sections[entry.section]
         boundary = [fields.boundary(each) for each in section.tables("boundary")]
         from_data = any(isinstance(each.value, str) for each in (*shared, *boundary))
-        given = None
-        if entries:  # each is let go once shared, so that the rows are never held twice
-            given, entries[k].readings = entries[k].readings, None
+        given, entry.readings = entry.readings, None  # so that the rows are never held twice
         keys = filter(section.__contains__, ("source", "initial"))
         values = {key: fields.field(section, key, everywhere=True) for key in keys}
         for well in section.tables("wells"):  # for the line of a faulty expression

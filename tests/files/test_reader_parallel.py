@@ -24,9 +24,9 @@ from matrixid.files.load import load
 from matrixid.files.readings import write_readings
 from matrixid.problem import Group
 
-from matrixid.files.readings import sharing
+from matrixid.files import shares
 
-sharing._PIECE = 30  # so that a film goes in several messages
+shares._PIECE = 30  # so that a film goes in several messages
 comm = MPI.COMM_WORLD
 
 def summed(part, mesh):

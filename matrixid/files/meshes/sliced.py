@@ -1,11 +1,12 @@
 """Read a large XDMF mesh of linear simplices in parallel: each rank takes a slice of every array.
 
 A mesh that needs mending, or an explanation, is left to the reader on one rank. So both give the
-same numbering and the same messages. Every function is collective.
+same numbering and the same messages. Whatever takes a communicator is collective.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mpi4py import MPI
@@ -19,11 +20,13 @@ from matrixid.errors import InputError
 from matrixid.files.meshes import checks, labels
 from matrixid.files.meshes.formats import explaining
 from matrixid.files.meshes.formats.xdmf import columns, load
-from matrixid.files.meshes.formats.xdmf_layout import Array, Patch, opened
+from matrixid.files.meshes.formats.xdmf_layout import Array, Layout, Patch, opened
+from matrixid.files.shares import fetch_rows
 from matrixid.meshing.distribution import create_mesh
 from matrixid.meshing.domain import Domain
 from matrixid.meshing.limits import check_cells
-from matrixid.meshing.rows import find_rows, positions_by_value
+from matrixid.meshing.rows import find_rows, label_rows, positions_by_value
+from matrixid.meshing.simplices import Simplices
 from matrixid.parallel import agreed, largest, send_rows, total
 from matrixid.problem import Group
 
@@ -38,15 +41,18 @@ class Slices:
     points: NDArray
     body: Patch
     tags: list[Patch]
+    point_data: dict[str, NDArray]
     companions: list[Path]
     notes: list[str]
 
 
 def read_sliced(path: Path, comm: MPI.Comm, memory: float) -> Domain | None:
     """The domain, or None where the file is small or is not plain."""
-    with agreed(comm), explaining(path):
-        slices = _slices(path, comm, memory)
-    if slices is None:
+    with agreed(comm), explaining(path), opened(path) as layout:
+        if plain := _is_plain(layout):
+            check_cells(len(layout.body.nodes), layout.body.dim, memory)
+            slices = _slices(replace(layout, point_data={}), comm)
+    if not plain:
         return None
     dim, cells = slices.body.dim, slices.body.nodes
     if (elevation := _checked(comm, slices.points, cells)) is None:
@@ -56,7 +62,7 @@ def read_sliced(path: Path, comm: MPI.Comm, memory: float) -> Domain | None:
         return None
 
     own = mesh.topology.original_cell_index
-    cell_data = {name: _fetch(comm, array, own) for name, array in slices.body.arrays.items()}
+    cell_data = {name: fetch_rows(comm, array, own) for name, array in slices.body.arrays.items()}
     found = [
         (name, dim, np.arange(len(own)), values)
         for name, values in cell_data.items()
@@ -71,47 +77,120 @@ def read_sliced(path: Path, comm: MPI.Comm, memory: float) -> Domain | None:
     return Domain(mesh, groups, (), slices.notes, elevation, cell_data, slices.companions)
 
 
-def _slices(path: Path, comm: MPI.Comm, memory: float) -> Slices | None:
+def has_sliceable_fields(path: Path) -> bool:
+    """Whether the file is large and plain, and no rank need read a whole array."""
+    with suppress(InputError), explaining(path), opened(path) as layout:
+        fit = all(len(each) == len(layout.points) for each in layout.point_data.values())
+        return fit and layout.is_unread and _is_plain(layout)
+    return False
+
+
+def read_sliced_fields(path: Path, comm: MPI.Comm) -> Simplices | None:
+    """This rank's rows of what `read_simplices` gives, without groups and notes.
+
+    None where that reader would mend or refuse the mesh.
+    """
+    try:
+        with agreed(comm), explaining(path), opened(path) as layout:
+            slices = _slices(layout, comm)
+        elevation = _elevation(comm, slices.points, slices.body.dim)
+    except InputError:
+        return None
+    points, body = slices.points, slices.body
+    # A rank without rows could not tell a scalar array from one of vectors.
+    if largest(comm, not (len(points) and len(body.nodes))):
+        return None
+    if not _all_used(comm, len(points), body.nodes):
+        return None
+    if (tags := _cell_tags(comm, body, slices.tags)) is None:
+        return None
+    return Simplices(
+        points[:, : body.dim].astype(float),
+        body.nodes,
+        slices.point_data,
+        body.arrays | tags,
+        elevation=elevation,
+        files=[path, *slices.companions],
+    )
+
+
+def _is_plain(layout: Layout) -> bool:
+    body = layout.body
+    if body.dim < 2 or len(body.nodes) < FEWEST_CELLS:
+        return False
+    for patch in (body, *layout.tags):
+        if patch.shape != SIMPLICES[patch.dim] or patch.nodes.shape[1] != patch.dim + 1:
+            return False
+        for array in patch.arrays.values():
+            if len(array) != len(patch.nodes) or (patch is not body and array.size > len(array)):
+                return False
+    return body.dim <= layout.points.shape[1] <= 3
+
+
+def _slices(layout: Layout, comm: MPI.Comm) -> Slices:
     def share(array: Array) -> NDArray:
         start, stop = (len(array) * k // comm.size for k in (comm.rank, comm.rank + 1))
         return load(array, slice(start, stop))
 
-    with opened(path) as layout:
-        body, patches = layout.body, [layout.body, *layout.tags]
-        if body.dim < 2 or len(body.nodes) < FEWEST_CELLS:
+    def shares(arrays: dict[str, Array]) -> dict[str, NDArray]:
+        return {name: columns(share(array)) for name, array in arrays.items()}
+
+    body, *tags = (
+        Patch(patch.shape, share(patch.nodes).astype(np.int64), shares(patch.arrays))
+        for patch in (layout.body, *layout.tags)
+    )
+    for patch in (body, *tags):
+        checks.check_indices(patch.nodes, len(layout.points))
+    points, point_data = share(layout.points), shares(layout.point_data)
+    return Slices(points, body, tags, point_data, layout.companions, layout.notes)
+
+
+def _elevation(comm: MPI.Comm, x: NDArray, dim: int) -> float:
+    """The constant z of a surface's points, which must be finite."""
+    with agreed(comm):
+        checks.check_finite(x)
+    if x.shape[1] == dim:
+        return 0.0
+    extremes = x[np.append(x.argmin(axis=0), x.argmax(axis=0))] if len(x) else x
+    return checks.flat_elevation(np.concatenate(comm.allgather(extremes)))
+
+
+def _all_used(comm: MPI.Comm, count: int, cells: NDArray) -> bool:
+    """Whether every point is in a cell. This rank holds `count` of them."""
+    used = np.unique(cells)
+    return total(comm, len(np.unique(send_rows(comm, used, used % comm.size))) - count) == 0
+
+
+def _cell_tags(comm: MPI.Comm, body: Patch, tags: list[Patch]) -> dict[str, NDArray] | None:
+    """The tags on cells as cell arrays. None if a cell is listed twice, or only among the tags."""
+
+    def judged(nodes: NDArray, *arrays: NDArray) -> list[NDArray]:
+        judges = nodes.min(axis=1) % comm.size  # all copies of a cell meet on one rank
+        return [send_rows(comm, each, judges) for each in (np.sort(nodes, axis=1), *arrays)]
+
+    count, arrays = len(body.nodes), {}
+    cells, owners, rows = judged(body.nodes, np.full(count, comm.rank), np.arange(count))
+    if largest(comm, len(cells) - len(label_rows(cells)[0])):
+        return None
+    for patch in (each for each in tags if each.dim == body.dim):
+        tagged, *values = judged(patch.nodes, *patch.arrays.values())
+        found = find_rows(cells, tagged)
+        if largest(comm, (found < 0).any()):
             return None
-        for patch in patches:
-            if patch.shape != SIMPLICES[patch.dim] or patch.nodes.shape[1] != patch.dim + 1:
-                return None
-            for array in patch.arrays.values():
-                if len(array) != len(patch.nodes) or (
-                    patch is not body and array.size > len(array)
-                ):
-                    return None
-        check_cells(len(body.nodes), body.dim, memory)
-        shares = []
-        for patch in patches:
-            arrays = {name: columns(share(array)) for name, array in patch.arrays.items()}
-            shares.append(Patch(patch.shape, share(patch.nodes).astype(np.int64), arrays))
-            checks.check_indices(shares[-1].nodes, len(layout.points))
-        return Slices(share(layout.points), shares[0], shares[1:], layout.companions, layout.notes)
+        own = send_rows(comm, rows[found], owners[found])
+        for name, each in zip(patch.arrays, values, strict=True):
+            arrays[name] = np.full(count, np.nan)
+            arrays[name][own] = send_rows(comm, each, owners[found])
+    return arrays
 
 
 def _checked(comm: MPI.Comm, points: NDArray, cells: NDArray) -> float | None:
     """The mesh's elevation, or None where it fails a check."""
     dim, cells = cells.shape[1] - 1, np.sort(cells, axis=1)
-    corners = _fetch(comm, points, cells.ravel()).reshape(*cells.shape, points.shape[1])
-    elevation = 0.0
+    corners = fetch_rows(comm, points, cells.ravel())
     try:
-        with agreed(comm):
-            checks.check_finite(corners)
-            if not dim <= points.shape[1] <= 3:
-                return None
-        if points.shape[1] > dim:
-            x = corners.reshape(-1, 3)
-            extremes = x[np.append(x.argmin(axis=0), x.argmax(axis=0))] if len(x) else x
-            elevation = checks.flat_elevation(np.concatenate(comm.allgather(extremes)))
-        corners = corners[..., :dim].astype(float)
+        elevation = _elevation(comm, corners, dim)
+        corners = corners[:, :dim].reshape(*cells.shape, dim).astype(float)
         with agreed(comm):
             checks.check_volumes(corners)
         facets, sides = checks.sided_facets(cells, corners)
@@ -121,7 +200,7 @@ def _checked(comm: MPI.Comm, points: NDArray, cells: NDArray) -> float | None:
         if largest(comm, len(overlapping)):
             return None
         skin = np.column_stack([facets[outer], last[outer]])
-        places = _fetch(comm, points, skin.ravel())[:, :dim].astype(float)
+        places = fetch_rows(comm, points, skin.ravel())[:, :dim].astype(float)
         boundary = comm.gather((skin, places.reshape(-1, dim + 1, dim)))
         with agreed(comm):
             if boundary is not None:
@@ -129,14 +208,6 @@ def _checked(comm: MPI.Comm, points: NDArray, cells: NDArray) -> float | None:
     except InputError:
         return None
     return elevation
-
-
-def _fetch(comm: MPI.Comm, share: NDArray, wanted: NDArray) -> NDArray:
-    """Rows of an array whose shares stand in rank order."""
-    starts = np.cumsum([0, *comm.allgather(len(share))])
-    distinct, again = np.unique(wanted, return_inverse=True)
-    asked = comm.alltoall(np.split(distinct, np.searchsorted(distinct, starts[1:-1])))
-    return np.concatenate(comm.alltoall([share[rows - starts[comm.rank]] for rows in asked]))[again]
 
 
 def _tagged(mesh: Mesh, patches: list[Patch]) -> Iterator[tuple[str, int, NDArray, NDArray]]:

@@ -1,26 +1,25 @@
 """Settle on rank 0 which experiments there are, and give each its wells and readings."""
 
-import hashlib
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import isclose
 from pathlib import Path
 
-import numpy as np
+from mpi4py import MPI
 
 from matrixid.errors import Caution, InputError, suggest
 from matrixid.files.inputs import Inputs
 from matrixid.files.problem_file.data_files import DataFiles, Given, read_options
 from matrixid.files.problem_file.document import Section
+from matrixid.files.readings.arrays import MeshArray
 from matrixid.files.readings.names import match
 from matrixid.files.readings.options import Options
+from matrixid.files.readings.outline import Outline, outline
 from matrixid.files.readings.series import read_series
+from matrixid.files.readings.sliced import SlicedFields
 from matrixid.files.readings.times import check_span
 from matrixid.files.tables.table import MAX_NAMES
 from matrixid.problem import Well
-
-#: Two experiments do not share so many different values by chance.
-_DISTINCT = 5
 
 
 @dataclass
@@ -37,17 +36,35 @@ class Entry:
 
 class DataReader:
     def __init__(
-        self, document: Section, dim: int, elevation: float, inputs: Inputs, need_data: bool
+        self,
+        document: Section,
+        dim: int,
+        elevation: float,
+        inputs: Inputs,
+        need_data: bool,
+        comm: MPI.Comm,
     ) -> None:
         self.elevation = elevation
         self.data, self.sections = document.table("data"), document.tables("experiment")
         self.dim, self.inputs, self.need_data = dim, inputs, need_data
         self.transient = "storage" in document.table("equation")
         self.symbols = {*document.get("parameters", {}), *["t"] * self.transient}
-        self.files = DataFiles(inputs, max(sum("data" in each for each in self.sections), 1))
+        self.comm, self.fields = comm, SlicedFields(comm, inputs)
+        films = max(sum("data" in each for each in self.sections), 1)
+        self.files = DataFiles(inputs, films, self.fields)
         self.entries: dict[str, Entry] = {}
 
     def read(self) -> list[Entry]:
+        """The entries on every rank. Only rank 0's have readings, unless those are spread.
+
+        Collective.
+        """
+        entries = self.fields.on_root(self._read) or []
+        bare = [(replace(each, readings=None), self.fields.key(each.readings)) for each in entries]
+        bare = self.comm.bcast(bare)
+        return entries or [replace(each, readings=self.fields.arrays.get(k)) for each, k in bare]
+
+    def _read(self) -> list[Entry]:
         defaults = Options(self.dim, self.transient, self.need_data, self.symbols)
         self.inputs.options[None] = read_options(self.data, defaults)
         self._declare()
@@ -202,12 +219,10 @@ class DataReader:
             notes.append(Caution(f"The well at {well.point} stops before t = 0. Check its times."))
 
     def _check_twins(self, entries: list[Entry]) -> None:
-        seen: dict[bytes, Entry] = {}
+        seen: dict[tuple, Entry] = {}
         for entry in entries:
-            values = np.ravel(entry.readings.values if entry.readings else ())
-            if len(np.unique(values[:1000])) < _DISTINCT:
-                continue
-            if (twin := seen.setdefault(hashlib.sha1(values.data).digest(), entry)) is not entry:
+            digest = entry.readings and _outline(entry.readings).digest
+            if digest and (twin := seen.setdefault(digest, entry)) is not entry:
                 self.inputs.notes.append(
                     Caution(
                         f"The experiments {twin.name!r} and {entry.name!r} have identical "
@@ -217,7 +232,7 @@ class DataReader:
                 return
 
     def _require_readings(self, entry: Entry) -> None:
-        if entry.readings is not None and not np.isnan(entry.readings.values).all():
+        if entry.readings is not None and not _outline(entry.readings).is_empty:
             return
         label = f"experiment {entry.name!r}" if entry.name else "the experiment"
         place = entry.origin or self.data.origin
@@ -230,6 +245,10 @@ class DataReader:
         else:
             raise InputError(f'{place}: {label} has no readings. Add [data] with file = "…".')
         raise InputError(f"{place}: {label} has no readings. {remedy}, or remove the experiment.")
+
+
+def _outline(readings: Given) -> Outline:
+    return readings.outline if isinstance(readings, MeshArray) else outline(readings.values)
 
 
 def _start(readings: Given) -> str:

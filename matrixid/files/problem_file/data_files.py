@@ -16,6 +16,7 @@ from matrixid.files.readings.arrays import MeshArray, mesh_arrays
 from matrixid.files.readings.films import is_binary_image, natural_key, open_film, open_sequence
 from matrixid.files.readings.options import Options
 from matrixid.files.readings.pixels import Pixels, frame_times, read_pixels
+from matrixid.files.readings.sliced import SlicedFields
 from matrixid.files.readings.tabular import table_readings
 from matrixid.files.readings.wells import table_wells
 from matrixid.files.tables.clock import Clock
@@ -58,8 +59,8 @@ def read_options(section: Section, defaults: Options) -> Options:
 class DataFiles:
     """Reads each file once. `films` is how many of them may have to share the memory."""
 
-    def __init__(self, inputs: Inputs, films: int) -> None:
-        self.inputs, self.films = inputs, films
+    def __init__(self, inputs: Inputs, films: int, fields: SlicedFields) -> None:
+        self.inputs, self.films, self.fields = inputs, films, fields
         self._read: dict[tuple[str, Options], Found] = {}
 
     def wells(self, data: Section, names: Collection[str]) -> tuple[dict[str, list[Well]], str]:
@@ -88,6 +89,9 @@ class DataFiles:
         self, paths: list[Path], sheet: str | None, origin: str, names: list[str], options: Options
     ) -> Found:
         notes, words = self.inputs.notes, options.words
+        is_one_field = len(paths) == 1 and not options.transient
+        if is_one_field and (arrays := self.fields.read(paths[0], names, options)):
+            return arrays, True
         if (first := self._listed(paths[0], sheet, names, options)) is None:
             if len(paths) > 1:
                 film = open_sequence(origin, paths, words, notes)

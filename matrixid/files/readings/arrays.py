@@ -4,6 +4,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from mpi4py import MPI
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,9 +14,11 @@ from matrixid.files.inputs import Inputs
 from matrixid.files.meshes import read_simplices
 from matrixid.files.readings.names import match
 from matrixid.files.readings.options import Options
+from matrixid.files.readings.outline import Outline, outline
 from matrixid.files.tables.headers import Header, candidates, ignored_note, rivals_note
 from matrixid.meshing.simplices import Simplices
 from matrixid.missing import without_marks
+from matrixid.parallel import largest
 from matrixid.problem import Readings
 
 _IMAGES = (".vti", ".vtr")
@@ -22,25 +26,36 @@ _IMAGES = (".vti", ".vtr")
 
 @dataclass(frozen=True, eq=False)
 class MeshArray:
-    """One value for each vertex of a mesh, or for each of its cells."""
+    """One value for each vertex of a mesh, or for each of its cells.
+
+    If `spread`, the arrays hold this rank's rows. The outline is that of all rows.
+    """
 
     origin: str
     points: NDArray
     cells: NDArray
     values: NDArray
     per_cell: bool
+    spread: bool
+    outline: Outline
 
     def readings(self) -> Readings:
         points = self.points[self.cells].mean(axis=1) if self.per_cell else self.points
-        return Readings(points, self.values, origin=self.origin)
+        return Readings(points, self.values, origin=self.origin, spread=self.spread)
 
 
 def mesh_arrays(
     path: Path, names: Collection[str], options: Options, inputs: Inputs
 ) -> dict[str, MeshArray | Readings]:
     """The array of each of `names` that has one; or else the array of u, under the name ""."""
-    columns, dim, notes = options.columns, options.dim, inputs.notes
-    mesh = read_simplices(path)
+    return choose_arrays(read_simplices(path), names, options, inputs, MPI.COMM_SELF)
+
+
+def choose_arrays(
+    mesh: Simplices, names: Collection[str], options: Options, inputs: Inputs, comm: MPI.Comm
+) -> dict[str, MeshArray | Readings]:
+    """The same of a file of which each rank holds some rows. Collective."""
+    path, columns, dim, notes = mesh.files[0], options.columns, options.dim, inputs.notes
     inputs.paths += mesh.files
     if mesh.points.shape[1] != dim:
         raise InputError(
@@ -66,15 +81,23 @@ def mesh_arrays(
     found: dict[str, MeshArray | Readings] = {}
     for name, key in chosen.items():
         origin = f"{path.name}, array {key!r}"
-        if np.isinf(arrays[key]).any():
+        if largest(comm, np.isinf(arrays[key]).any()):
             raise InputError(f"{origin} has infinite values. Write NaN for a missing reading.")
         data = mesh.point_data if key in at_points else mesh.cell_data
         masked = np.ma.array(arrays[key], mask=_hidden(data, key in at_points, columns))
-        values = without_marks(masked, options.marks, origin=origin, notes=notes)
+        values = without_marks(masked, options.marks, origin=origin, notes=notes, comm=comm)
         if key not in at_points and dim == 2 and path.suffix.lower() in _IMAGES:
             found[name] = _pixels(mesh, values, origin)
         else:
-            found[name] = MeshArray(origin, mesh.points, mesh.cells, values, key not in at_points)
+            found[name] = MeshArray(
+                origin,
+                mesh.points,
+                mesh.cells,
+                values,
+                key not in at_points,
+                comm.size > 1,
+                outline(values, comm),
+            )
     return found
 
 

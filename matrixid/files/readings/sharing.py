@@ -1,4 +1,4 @@
-"""Hand the readings that rank 0 has read to all ranks. Every function is collective."""
+"""Give each rank its share of the readings that lie in the body. Every function is collective."""
 
 from dataclasses import replace
 from functools import cache
@@ -16,21 +16,19 @@ from matrixid.errors import InputError
 from matrixid.files.readings.arrays import MeshArray
 from matrixid.files.readings.faces import Face
 from matrixid.files.readings.pixels import Pixels
-from matrixid.meshing.distribution import distribute
+from matrixid.files.shares import fetch_rows, scatter_rows
+from matrixid.meshing.distribution import create_mesh
 from matrixid.meshing.domain import Domain
-from matrixid.meshing.simplices import Simplices
 from matrixid.parallel import total
 from matrixid.problem import Readings
 
 _PER_ROW = ("points", "values", "sigma", "reference", "baseline", "times", "lines")
-#: MPI counts a message's bytes in 32 bits, so long arrays go in pieces of this many rows.
-_PIECE = 1 << 24
 #: A point is inside if it is at most this share of a cell's size outside.
 _INSIDE = 1e-3
 
 
 class Sharer:
-    """Turns what rank 0 has read into an experiment's readings."""
+    """Turns what has been read into an experiment's readings."""
 
     def __init__(self, domain: Domain, notes: list[str]) -> None:
         self.comm, self.notes = domain.mesh.comm, notes
@@ -41,20 +39,23 @@ class Sharer:
     def __call__(
         self, given: Readings | MeshArray | Pixels | None, is_image: bool, from_data: bool
     ) -> Readings | fem.Function | None:
-        """Rank 0's readings on every rank. `from_data`: the boundary needs a full field."""
-        array = given if isinstance(given, MeshArray) else None
-        pixels = given if isinstance(given, Pixels) else None
-        whole = array is not None and (
-            array.per_cell or (from_data and len(array.values) < self.vertices)
-        )
-        kind, whole = self.comm.bcast((type(given), whole))
+        """This rank's share. `from_data`: the boundary needs a full field."""
+        comm = self.comm
+        kind = comm.bcast(type(given))
         if kind is NoneType:
             return None
-        if whole:
-            return as_function(self.comm, array)
         if kind is Pixels:
-            return scatter(self.comm, self._on_body(pixels))
-        readings = scatter(self.comm, given.readings() if isinstance(given, MeshArray) else given)  # type: ignore[arg-type]
+            return scatter(comm, self._on_body(given))  # type: ignore[arg-type]
+        if kind is MeshArray:
+            array: Any = given
+            spread, per_cell, count = comm.bcast(
+                array and (array.spread, array.per_cell, array.outline.size)
+            )
+            if per_cell or (from_data and count < self.vertices):
+                return _as_function(comm, array, spread, per_cell)
+            readings = array.readings() if spread else scatter(comm, array and array.readings())
+        else:
+            readings = scatter(comm, given)  # type: ignore[arg-type]
         if not is_image:
             return readings
         located = self.locator(None)(readings.points)
@@ -66,7 +67,7 @@ class Sharer:
         """On rank 0, the pixels that show nothing but the body, and none of its surroundings."""
         comm = self.comm
         origin, reach, where = comm.bcast(pixels and (pixels.origin, pixels.reach, pixels.face))
-        points, locator = _scatter_rows(comm, pixels and pixels.points), self.locator(where)
+        points, locator = scatter_rows(comm, pixels and pixels.points), self.locator(where)
         corners = np.unique(reach * [[-1, -1], [-1, 1], [1, -1], [1, 1]] + 0.0, axis=0)
         inside = np.all([locator(points + each).outside <= _INSIDE for each in corners], axis=0)
         inside = np.concatenate(comm.allgather(inside))
@@ -90,40 +91,23 @@ def scatter(comm: MPI.Comm, readings: Readings | None) -> Readings:
     """An equal share of the rows for each rank, in order."""
     held = [name for name in _PER_ROW if getattr(readings, name, None) is not None]
     origin, names = comm.bcast((readings and readings.origin, held))
-    shares = {name: _scatter_rows(comm, getattr(readings, name, None)) for name in names}
+    shares = {name: scatter_rows(comm, getattr(readings, name, None)) for name in names}
     return Readings(**shares, origin=origin, spread=True)
 
 
-def _scatter_rows(comm: MPI.Comm, array: Any) -> NDArray:
-    if comm.size == 1:
-        return array
-    count = comm.bcast(0 if array is None else len(array))
-    ends, step = np.arange(comm.size + 1) * count // comm.size, max(_PIECE // comm.size, 1)
-    pieces = []
-    for start in range(0, max(np.diff(ends).max(), 1), step):
-        shares = None if array is None else np.split(array, ends[1:-1])
-        pieces.append(comm.scatter(shares and [share[start : start + step] for share in shares]))
-    return np.concatenate(pieces)
-
-
-def as_function(comm: MPI.Comm, array: MeshArray | None) -> fem.Function:
+def _as_function(
+    comm: MPI.Comm, array: MeshArray | None, spread: bool, per_cell: bool
+) -> fem.Function:
     """The array as a DG0 or P1 Function on its own mesh."""
-    whole = values = None
-    if array is not None:
-        whole = Simplices(array.points, array.cells)
-        if array.per_cell:
-            whole.cell_data["u"] = array.values
-        else:
-            values = array.values
-    domain = distribute(whole, comm)
-    if (values := comm.bcast(values)) is None:
-        return domain.cell_function("u")
-    function, geometry = (
-        fem.Function(fem.functionspace(domain.mesh, ("P", 1))),
-        domain.mesh.geometry,
-    )
-    at_nodes = values[geometry.input_global_indices]
-    function.x.array[function.function_space.dofmap.list] = at_nodes[geometry.dofmaps[0]]
+    parts: Any = [getattr(array, name, None) for name in ("points", "cells", "values")]
+    points, cells, values = parts if spread else (scatter_rows(comm, each) for each in parts)
+    mesh = create_mesh(comm, points, cells)
+    if per_cell:
+        own = fetch_rows(comm, values, mesh.topology.original_cell_index)
+        return Domain(mesh, cell_data={"u": own}).cell_function("u")
+    function = fem.Function(fem.functionspace(mesh, ("P", 1)))
+    at_nodes = fetch_rows(comm, values, mesh.geometry.input_global_indices)
+    function.x.array[function.function_space.dofmap.list] = at_nodes[mesh.geometry.dofmaps[0]]
     return function
 
 

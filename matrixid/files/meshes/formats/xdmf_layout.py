@@ -47,6 +47,14 @@ class Layout:
     companions: list[Path]
     notes: list[str]
 
+    @property
+    def is_unread(self) -> bool:
+        """Whether every array is still in its HDF5 file, from which any rows can be read."""
+        arrays = [self.points, *self.point_data.values()]
+        for patch in (self.body, *self.tags):
+            arrays += [patch.nodes, *patch.arrays.values()]
+        return all(isinstance(each, h5py.Dataset) for each in arrays)
+
 
 @contextmanager
 def opened(path: Path) -> Iterator[Layout]:
@@ -93,6 +101,7 @@ class _Parser:
             raise InputError(f"Its geometry is of type {kind}. Save it as an unstructured grid.")
         distinct = {self._item(each).text: each for each in geometries}.values()
         points, *others = (_rows(self._array(each), len(kind)) for each in distinct)
+        points = np.asarray(points) if others else points  # read once for all comparisons
         if not all(np.array_equal(points, other) for other in others):
             raise InputError("It holds several meshes. Save the one that is meant in its own file.")
         return points

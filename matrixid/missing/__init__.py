@@ -1,16 +1,21 @@
 """The one rule for "no value" in tables, grids, mesh files and arrays.
 
 A value is missing if it is masked, declared, or a usual sentinel that stands apart from the other
-values. A field that merely passes through -999 keeps that reading.
+values. A field that merely passes through -999 keeps that reading. Given a communicator,
+the functions are collective, and judge the array that the ranks' shares make up in rank order.
 """
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from mpi4py import MPI
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from matrixid.errors import Caution
+from matrixid.missing.tally import Tally, with_previous
+from matrixid.parallel import largest, total
 
 _NINES = [10.0**n - 10.0**-decimals for n in range(3, 13) for decimals in range(4)]
 _INTEGER_ENDS = [2.0**n - less for n in (15, 16, 23, 31, 32, 63, 64) for less in (0, 1, 2)]
@@ -51,21 +56,23 @@ def without_marks(
     *,
     origin: str = "The array",
     notes: list[str] | None = None,
+    comm: MPI.Comm = MPI.COMM_SELF,
 ) -> NDArray:
     """A copy in floats, with NaN for each value that is masked or is a mark for no value.
 
     What was left out is said in `notes`. A value in doubt is kept, and gets a `Caution` there.
     """
     result = np.array(np.ma.filled(np.ma.asarray(values).astype(float), np.nan))
-    marks = find_marks(result, declared)
+    marks = find_marks(result, declared, comm)
     said: list[str] = []
-    if masked := np.ma.count_masked(values) if np.ma.isMaskedArray(values) else 0:
-        said.append(f"{origin}: left out {masked:,} masked value(s).")
+    if masked := total(comm, np.ma.count_masked(values) if np.ma.isMaskedArray(values) else 0):
+        said.append(f"{origin}: left out {masked:,.0f} masked value(s).")
     for mark in marks.sure:
         marked = result == mark
         result[marked] = np.nan
-        said.append(left_out(origin, mark, int(marked.sum())))
-    said += [in_doubt(origin, mark, int((result == mark).sum())) for mark in marks.doubtful]
+        said.append(left_out(origin, mark, int(total(comm, marked.sum()))))
+    for mark in marks.doubtful:
+        said.append(in_doubt(origin, mark, int(total(comm, (result == mark).sum()))))
     if notes is not None:
         notes += said
     return result
@@ -82,23 +89,26 @@ def in_doubt(origin: str, mark: float, count: int) -> Caution:
     )
 
 
-def find_marks(values: NDArray, declared: Iterable[float] = ()) -> Marks:
+def find_marks(
+    values: NDArray, declared: Iterable[float] = (), comm: MPI.Comm = MPI.COMM_SELF
+) -> Marks:
     """The marks among these floats. Neighbours in the array are taken as neighbours in space."""
     values = values[np.isfinite(values)]
-    distinct, counts = np.unique(values, return_counts=True)
-    sure = _among(distinct, np.sort([*declared]))
-    sure[~sure] = _huge(distinct[~sure])
-    usual = _among(distinct, SENTINELS) & ~_among(distinct, _ROUND, 0) & ~sure
-    rest = ~sure & ~usual
-    others, doubtful = distinct[rest], _remote(distinct, counts, rest)
-    for k in np.flatnonzero(usual):
-        mark, count = distinct[k], counts[k]
-        if _stands_apart(mark, count, others) or _is_spike(mark, values, distinct[sure]):
-            sure[k] = True
-        elif abs(mark) > _EVERYDAY - 2 and len(others) > _FEW:
-            beyond = max(others[0] - mark, mark - others[-1]) > np.diff(others).max()
-            doubtful[k] = count > counts[rest].max() or (beyond and abs(mark) > _EVERYDAY)
-    return Marks(distinct[sure].tolist(), distinct[doubtful].tolist())
+    tally = Tally.of(values, comm)
+    known = _among(tally.values, np.sort([*declared]))
+    known |= abs(tally.values) >= _least_huge(tally[~known])
+    usual = _among(tally.values, SENTINELS) & ~_among(tally.values, _ROUND, 0) & ~known
+    others, candidates = tally[~known & ~usual], tally[usual].gathered()
+    sure, doubtful = tally[known].gathered().values.tolist(), _remote(others)
+    for mark, count in zip(candidates.values.tolist(), candidates.counts, strict=True):
+        if _stands_apart(mark, count, others) or _is_spike(mark, values, sure, comm):
+            sure.append(mark)
+        elif abs(mark) > _EVERYDAY - 2 and others.size() > _FEW:
+            low, high = others.ends(1).values
+            beyond = max(low - mark, mark - high) > others.widest_gap()
+            if count > largest(comm, others.counts) or (beyond and abs(mark) > _EVERYDAY):
+                doubtful.append(mark)
+    return Marks(sorted(sure), sorted(doubtful))
 
 
 def _among(distinct: NDArray, marks: NDArray, rounding: float = _ROUNDING) -> NDArray:
@@ -116,43 +126,44 @@ def _among(distinct: NDArray, marks: NDArray, rounding: float = _ROUNDING) -> ND
     return found
 
 
-def _huge(distinct: NDArray) -> NDArray:
-    sizes = abs(distinct)
-    if not (sizes > _HUGE).any():
-        return sizes > _HUGE
-    top = np.sort(sizes)[-_FEW - 1 :]
+def _least_huge(tally: Tally) -> float:
+    top = np.sort(abs(tally.ends(_FEW + 1).values))[-_FEW - 1 :]
+    if not (top > _HUGE).any():
+        return np.inf
     # Beside nothing but zeros, only a size that no unit makes natural is a mark.
     below = np.concatenate([[0] if len(top) <= _FEW else top[:1], top[:-1]])
     leaps = (top > _HUGE) & np.where(below > 0, top / _LEAP > below, top > 0.99e30)
-    return sizes >= top[leaps].min(initial=np.inf)
+    return top[leaps].min(initial=np.inf)
 
 
-def _stands_apart(mark: float, count: int, others: NDArray) -> bool:
-    everyday = abs(mark) < _EVERYDAY
-    if len(others) < 3:  # too few to show a spacing, so their size is the only scale
-        size = abs(others).max(initial=0)
+def _stands_apart(mark: float, count: int, others: Tally) -> bool:
+    everyday, ends = abs(mark) < _EVERYDAY, others.ends(1).values
+    gap = -largest(others.comm, -abs(others.values - mark))
+    if others.size() < 3:  # too few to show a spacing, so their size is the only scale
+        size = abs(ends).max(initial=0)
         if not size:
-            return mark <= -999 and (count > 2 or len(others) > 0)
-        return (mark <= -999 or not everyday) and abs(others - mark).min() > _APART * size
-    spacing = np.ptp(others) if everyday and mark > -999 else np.diff(others).max()
-    return abs(others - mark).min() > _APART * spacing
+            return mark <= -999 and (count > 2 or len(ends) > 0)
+        return (mark <= -999 or not everyday) and gap > _APART * size
+    return gap > _APART * (np.ptp(ends) if everyday and mark > -999 else others.widest_gap())
 
 
-def _is_spike(mark: float, values: NDArray, marks: NDArray) -> bool:
+def _is_spike(mark: float, values: NDArray, marks: list[float], comm: MPI.Comm) -> bool:
     """Whether the values are smooth in their order, but jump to the mark and back."""
-    values = values[~np.isin(values, marks)]
+    values = with_previous(comm, values[~np.isin(values, marks)])
     at, steps = values == mark, abs(np.diff(values))
     jumps, usual = steps[at[1:] != at[:-1]], steps[~at[1:] & ~at[:-1]]
-    if len(usual) < 10 or len(jumps) < 2:
+    if total(comm, len(usual)) < 10 or total(comm, len(jumps)) < 2:
         return False
-    return 0 < _SPIKE * np.quantile(usual, 0.8) < np.quantile(jumps, 0.25)
+    return 0 < _SPIKE * Tally.of(usual, comm).quantile(0.8) < Tally.of(jumps, comm).quantile(0.25)
 
 
-def _remote(distinct: NDArray, counts: NDArray, rest: NDArray) -> NDArray:
+def _remote(others: Tally) -> list[float]:
     """A repeated value far from all the others: a mark in other units, or a zero that fills in."""
-    remote, places = np.zeros_like(rest), np.flatnonzero(rest)
-    if len(places) > 10:
-        for end, near, far in (places[[0, 1, -1]], places[[-1, -2, 0]]):
-            gap, spread = abs(distinct[[end, far]] - distinct[near])
-            remote[end] = counts[end] > 1 and gap / _REMOTE > spread
+    remote = []
+    if others.size() > 10:
+        ends = others.ends(2)
+        for end, near, far in ((0, 1, -1), (-1, -2, 0)):
+            gap, spread = abs(ends.values[[end, far]] - ends.values[near])
+            if ends.counts[end] > 1 and gap / _REMOTE > spread:
+                remote.append(float(ends.values[end]))
     return remote
