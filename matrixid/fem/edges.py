@@ -7,9 +7,10 @@ assembly, and their cost in each cell does not grow with the number of experimen
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from matrixid.fem.grid import Grid
+from matrixid.linalg.kernels import kernels
+from matrixid.linalg.tensors import in_chunks
 
 
 class Edges:
@@ -18,45 +19,39 @@ class Edges:
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         self._pairs = np.triu_indices(grid.dim + 1, k=1)
-        topology, size = grid.mesh.topology, grid.vertices.local
+        topology = grid.mesh.topology
         topology.create_connectivity(grid.dim, 1)
         self.count = topology.index_map(1).size_local + topology.index_map(1).num_ghosts
         self.ends = grid.entity_vertices(1, np.arange(self.count))
         # A reference cell numbers its edges in the reverse order of their pairs of corners.
         of_cell = topology.connectivity(grid.dim, 1).array.reshape(-1, len(self._pairs[0]))
-        self._of_cell = of_cell[: grid.cells.owned, ::-1]
-        signs = np.tile([1.0, -1.0], self.count)
-        starts = np.arange(0, len(signs) + 1, 2, dtype=np.int32)
-        self._difference = sparse.csr_array((signs, self.ends.ravel(), starts), (self.count, size))
-        self._sum = self._difference.T
+        self.of_cell = np.ascontiguousarray(of_cell[: grid.cells.owned, ::-1])
 
-    def differences(self, states: NDArray) -> NDArray:
-        """Δu along each edge. Collective."""
-        return self._difference @ self.grid.vertices.spread(states)
+    def flows(self, conductances: NDArray, states: NDArray) -> NDArray:
+        """A u: the net flow out of each owned vertex, for each column. Collective."""
+        local = self.grid.vertices.spread(states)
+        flows = np.zeros(local.shape)
+        kernels("edges", K=local.shape[1]).flows(self.count, self.ends, conductances, local, flows)
+        return self.grid.vertices.collect(flows)
 
-    def balance(self, flows: NDArray) -> NDArray:
-        """The net flow out of each owned vertex. Collective."""
-        return self.grid.vertices.collect(self._sum @ flows)
+    def products(self, u: NDArray, v: NDArray) -> NDArray:
+        """Σ over columns of Δu · Δv for each edge: the derivative of uᵀ A v. Collective."""
+        u, v, products = *map(self.grid.vertices.spread, (u, v)), np.empty(self.count)
+        kernels("edges", K=u.shape[1]).products(self.count, self.ends, u, v, products)
+        return products
 
     def at_ends(self, by_edge: NDArray) -> NDArray:
         """Each owned vertex's sum over its edges: of conductances, A's diagonal. Collective."""
         sums = np.bincount(self.ends.ravel(), np.repeat(by_edge, 2), self.grid.vertices.local)
         return self.grid.vertices.collect(sums.astype(float))
 
-    def conductances(self, frame: NDArray, slopes: NDArray, volumes: NDArray) -> sparse.csc_array:
-        """The matrix from the cells' coordinates in this frame, flattened, to conductances."""
+    def shares(self, frame: NDArray, slopes: NDArray, volumes: NDArray) -> NDArray:
+        """What each of a cell's coordinates in this frame adds to each edge's conductance."""
         flat = frame.reshape(len(frame), -1).T
-        sides = len(self._pairs[0])
-        shares = np.empty((len(slopes), len(frame), sides))
-        for edge, (i, j) in enumerate(zip(*self._pairs, strict=True)):
-            dyads = slopes[:, i, :, None] * slopes[:, j, None, :]
-            shares[:, :, edge] = dyads.reshape(-1, len(flat)) @ flat
-        shares *= -volumes[:, None, None]
-        rows = np.repeat(self._of_cell, len(frame), axis=0).ravel()
-        starts = np.arange(0, shares.size + 1, sides, dtype=np.int32)
-        return sparse.csc_array((shares.ravel(), rows, starts), (self.count, len(starts) - 1))
 
+        def some(slopes: NDArray, volumes: NDArray) -> NDArray:
+            dyads = slopes[:, self._pairs[0], :, None] * slopes[:, self._pairs[1], None, :]
+            shares = (dyads.reshape(-1, len(flat)) @ flat).reshape(*dyads.shape[:2], len(frame))
+            return np.ascontiguousarray(-volumes[:, None, None] * shares.mT)
 
-def paired(a: NDArray, b: NDArray) -> NDArray:
-    """Σ over experiments of a · b, row by row."""
-    return np.einsum("ek,ek->e", a, b)
+        return in_chunks(some, slopes, volumes)

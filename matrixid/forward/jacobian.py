@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from matrixid.fem.edges import Edges, paired
+from matrixid.fem.edges import Edges
 from matrixid.forward.observation.sampling import Sampling, Sensors
 from matrixid.parallel import total
 
@@ -24,23 +24,18 @@ class Jacobian:
 
     Attributes:
         solve: K⁻¹ of some loads, to a relative tolerance.
-        differences: Those of the states along the edges.
     """
 
     edges: Edges
     sampling: Sampling
     solve: Callable[[NDArray, float], NDArray]
-    differences: NDArray
+    states: NDArray
 
     def jvec(self, conductances: NDArray, rtol: float) -> NDArray:
-        # One name for both lets the second free the first: this is the peak of memory.
-        fields = self.edges.balance(conductances[:, None] * self.differences)
-        fields = self.solve(fields, rtol)
-        return -self.sampling.of(fields)
+        return -self.sampling.of(self.solve(self.edges.flows(conductances, self.states), rtol))
 
     def jtvec(self, weights: NDArray, rtol: float) -> NDArray:
-        adjoints = self.solve(self.sampling.back(-weights), rtol)
-        return paired(self.differences, self.edges.differences(adjoints))
+        return self.edges.products(self.states, self.solve(self.sampling.back(-weights), rtol))
 
 
 @dataclass(eq=False)
@@ -51,36 +46,39 @@ class GreensJacobian(Jacobian):
 
     def jvec(self, conductances: NDArray, rtol: float) -> NDArray:
         greens, basis, mixing = self._factors
-        table = total(self.edges.grid.comm, greens @ (basis * conductances).T) @ mixing
-        return -self.sensors.readings(table)
+        table = total(self.edges.grid.comm, greens.T @ self.edges.flows(conductances, basis))
+        return -self.sensors.readings(table @ mixing)
 
     def jtvec(self, weights: NDArray, rtol: float) -> NDArray:
         if not rtol:  # A gradient is exact, and may be all that is needed at this Q.
             return super().jtvec(weights, rtol)
         greens, basis, mixing = self._factors
-        return -np.einsum("ke,ke->e", (mixing @ self.sensors.table(weights).T) @ greens, basis)
+        return self.edges.products(basis, greens @ (self.sensors.table(-weights) @ mixing.T))
 
     @cached_property
     def _factors(self) -> tuple[NDArray, NDArray, NDArray]:
-        """The Green's functions, and the states as a basis and its mixing, a row for each.
+        """The Green's functions, and the states as a basis and its mixing.
 
         Electrodes drive many more experiments than they can make independent.
         """
-        comm, differences = self.edges.grid.comm, self.differences
-        greens = self.edges.differences(self.solve(self.sensors.loads, 0.1 * STEERING))
-        gram = total(comm, differences.T @ differences)
-        sizes = np.sqrt(gram.diagonal()).clip(1e-150)
+        comm, edges = self.edges.grid.comm, self.edges
+        greens = self.solve(self.sensors.loads, 0.1 * STEERING)
+        # Only differences count, and a large level of u would swamp them in rounding.
+        count = edges.grid.vertices.map.size_global
+        states = self.states - total(comm, self.states.sum(axis=0)) / count
+        gram = total(comm, states.T @ edges.flows(np.ones(edges.count), states))
+        sizes = np.sqrt(gram.diagonal().clip(1e-300))
         values, vectors = np.linalg.eigh(gram / np.outer(sizes, sizes))
         kept = vectors[:, values > 1e-13 * values[-1]].T
-        return greens.T.copy(), (kept / sizes) @ differences.T, kept * sizes
+        return greens, states @ (kept / sizes).T, kept * sizes
 
 
 def jacobian(
     edges: Edges,
     sampling: Sampling,
     solve: Callable[[NDArray, float], NDArray],
-    differences: NDArray,
+    states: NDArray,
 ) -> Jacobian:
     if sampling.sensors is None:
-        return Jacobian(edges, sampling, solve, differences)
-    return GreensJacobian(edges, sampling, solve, differences, sampling.sensors)
+        return Jacobian(edges, sampling, solve, states)
+    return GreensJacobian(edges, sampling, solve, states, sampling.sensors)

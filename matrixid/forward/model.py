@@ -12,7 +12,7 @@ from scipy import sparse
 
 from matrixid.errors import InputError
 from matrixid.fem.compiling import compiled_form
-from matrixid.fem.edges import Edges, paired
+from matrixid.fem.edges import Edges
 from matrixid.fem.grid import Grid, place
 from matrixid.fem.locate import Locator
 from matrixid.fem.pieces import Pieces
@@ -156,18 +156,13 @@ class Model:
         """R u."""
         return self.product({each: each.matrix for each in self.families}, states, experiments)
 
-    def diffuse(self, differences: NDArray) -> NDArray:
-        """A u, at fixed vertices too, from the differences of u along the edges."""
-        return self.edges.balance(self.conductance[:, None] * differences)
-
     def apply(self, states: NDArray, experiments: NDArray | None = None) -> NDArray:
         """(A + R) u."""
-        return self.diffuse(self.edges.differences(states)) + self.exchange(states, experiments)
+        return self.edges.flows(self.conductance, states) + self.exchange(states, experiments)
 
     def energy(self, states: NDArray) -> float:
         """Σ uᵀ A u over the columns."""
-        differences = self.edges.differences(states)
-        return total(self.comm, self.conductance @ paired(differences, differences))
+        return total(self.comm, self.conductance @ self.edges.products(states, states))
 
     def stiffness(
         self, family: Family, held: NDArray, pull: sparse.csr_array | None = None

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matrixid.errors import InputError
-from matrixid.fem.edges import paired
 from matrixid.forward.model import Family, Model
 from matrixid.forward.stiffness import Stiffness
 from matrixid.forward.terms.patches import Condition
@@ -24,7 +23,6 @@ class StateEquation(Model):
     Attributes:
         loads: f at the owned vertices.
         values: u where it is fixed, and NaN until the readings have given what they are to give.
-        differences: Those of the last `states` along the edges.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -33,10 +31,6 @@ class StateEquation(Model):
         loads, self.values = self.drives(self.scalars)
         self.loads = self.balanced(self._checked(loads))
         self.assembler.forget()
-
-    def set(self, q: NDArray) -> None:
-        self.differences = np.empty(0)
-        super().set(q)
 
     def assign(self, scalars: NDArray) -> None:
         loads, values = self.drives(scalars)
@@ -76,11 +70,8 @@ class StateEquation(Model):
         if guess is not None and self.floating.any():
             guess = guess - self.floating * self.pieces.means(guess, self.pieces.pins)
         states = self.values + self.solve(loads, None if guess is None else guess - self.values)
-        self.differences = self.edges.differences(states)
-        residuals = self.loads - self.diffuse(self.differences)
-        residuals -= self.exchange(states)
-        residuals *= ~self.fixed
-        missed, asked = total(self.comm, [paired(r.T, r.T) for r in (residuals, loads)])
+        residuals = (self.loads - self.apply(states)) * ~self.fixed
+        missed, asked = total(self.comm, [np.einsum("vk,vk->k", r, r) for r in (residuals, loads)])
         for family in self.families:
             k = family.experiments
             self.solver(family).solver.verify(missed[k], asked[k])

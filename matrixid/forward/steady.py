@@ -73,4 +73,4 @@ class Steady:
     def _jacobian(self) -> Jacobian:
         model = self.model
         solve = lambda loads, rtol: model.solve(loads, rtol=rtol)  # noqa: E731
-        return jacobian(model.edges, self.observations.sampling, solve, model.differences)
+        return jacobian(model.edges, self.observations.sampling, solve, self.states)

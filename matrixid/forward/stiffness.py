@@ -12,6 +12,7 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from matrixid.fem.grid import Grid
+from matrixid.linalg.columns import MultigridSolver
 from matrixid.linalg.ksp import LinearSolver
 from matrixid.linalg.matrices import to_petsc
 from matrixid.linalg.options import state_options
@@ -100,10 +101,9 @@ class Stiffness:
         self._scales = self.matrix.createVecLeft()
         self._pull = None if pull is None else self._without_fixed(pull, fixed)
         size = grid.vertices.map.size_global
-        self.solver = LinearSolver(
-            self.matrix,
-            state_options(size, grid.dim, grid.comm.size, options or {}, screened=pull is not None),
-        )
+        options = state_options(size, grid.dim, grid.comm.size, options or {})
+        kind = MultigridSolver if options["pc_type"] == "python" else LinearSolver
+        self.solver = kind(self.matrix, options)
         self._stale, self._scale, self._shift = True, 1.0, 0.0
 
     def shifted(self, shift: float) -> "Stiffness":

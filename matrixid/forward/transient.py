@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from matrixid.errors import InputError
-from matrixid.fem.edges import paired
 from matrixid.forward.drives import Drives, find_drives, initial_states
 from matrixid.forward.history import History
 from matrixid.forward.jacobian import STEERING, Jacobian, jacobian
@@ -149,7 +148,7 @@ class Transient:
                     - shift * model.product(masses, V, experiments)
                 )
                 misses *= ~model.fixed[:, experiments]
-                sizes = total(model.comm, [paired(r.T, r.T) for r in (misses, loads)])
+                sizes = total(model.comm, [np.einsum("vk,vk->k", r, r) for r in (misses, loads)])
                 self._solver(model.families[0], j).solver.verify(*sizes)
             yield V + drives.values
 
@@ -178,7 +177,7 @@ class Transient:
                 edges,
                 sampling,
                 partial(self._solve, j, drives.experiments),
-                edges.differences(V + drives.initial),
+                V + drives.initial,
             )
             for j, V in enumerate(self._solutions)
         ]
@@ -207,7 +206,7 @@ class Transient:
             if len(table[rows]) * len(weights) <= len(self.shifts) * len(sensor):
                 readings[self.observations.parts[k]] += (table[rows] @ weights.T)[sensor, moment]
             else:  # The sensors do not share their times.
-                readings[self.observations.parts[k]] += paired(table[rows][sensor], weights[moment])
+                readings[self.observations.parts[k]] += np.vecdot(table[rows][sensor], weights[moment])
         return readings
 
     def _unmix(self, readings: NDArray) -> NDArray:

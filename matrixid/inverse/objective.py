@@ -1,6 +1,5 @@
 """misfit + weight · penalty as a function of the unknowns, at the point last visited."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +11,6 @@ from matrixid.inverse.parameters.tensor import TensorField
 from matrixid.inverse.priors.measured import MeasuredValues
 from matrixid.inverse.priors.prior import Prior
 from matrixid.linalg import tensors
-from matrixid.linalg.matrices import multiplier
 
 
 class Objective:
@@ -31,7 +29,7 @@ class Objective:
     def move(self, x: NDArray) -> float:
         """Go to x, and give the value there."""
         self.x = x
-        for stale in ("slopes", "chain", "misfit_gradient"):
+        for stale in ("slopes", "misfit_gradient"):
             vars(self).pop(stale, None)
         q = self.unknowns.to_cells(self.unknowns.physical(x))
         self.misfit_value, self.penalty_value = self.misfit.evaluate(q), self.prior.value(x)
@@ -80,9 +78,7 @@ class Objective:
 
     def local_curvature(self) -> NDArray:
         blocks = self.unknowns.from_cells(self.misfit.local_curvature())
-        if self.slopes is None:
-            return blocks
-        return tensors.in_chunks(lambda slopes, each: slopes @ each @ slopes, self.slopes, blocks)
+        return blocks if self.slopes is None else tensors.congruent(self.slopes, blocks)
 
     def scalar_step(self) -> tuple[NDArray, float, NDArray]:
         """The scalars' step at fixed x, its gain, and how far each recedes for a change of x."""
@@ -99,10 +95,9 @@ class Objective:
     def from_edges(self, derivative: NDArray) -> NDArray:
         return self.chain(self.unknowns.from_cells(self.model.diffusion.to_cells(derivative)))
 
-    @cached_property
-    def chain(self) -> Callable[[NDArray], NDArray]:
-        """Applies the symmetric derivative of Q by the unknowns to rows."""
-        return np.asarray if self.slopes is None else multiplier(self.slopes)
+    def chain(self, rows: NDArray) -> NDArray:
+        """The symmetric derivative of Q by the unknowns, applied to each row."""
+        return rows if self.slopes is None else tensors.times(self.slopes, rows)
 
     @property
     def convex(self) -> bool:

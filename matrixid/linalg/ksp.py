@@ -47,6 +47,11 @@ class LinearSolver:
     def preconditioner(self) -> PETSc.PC:
         return self._ksp.getPC()
 
+    def destroy(self) -> None:
+        """Free the memory now. On several ranks PETSc would wait for a later collective call."""
+        for each in (self._ksp, self._x, self._b):
+            each.destroy()
+
     def set_up(self) -> None:
         """Packages read their options on first use, and multigrid whenever it builds its levels."""
         state = 0 if self._blockwise else self._matrix.stateGet()

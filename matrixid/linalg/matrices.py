@@ -1,6 +1,6 @@
 """Sparse matrices that multiply NumPy arrays."""
 
-from collections.abc import Callable
+from types import SimpleNamespace
 
 from mpi4py import MPI
 
@@ -8,6 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from petsc4py import PETSc
 from scipy import sparse
+
+from matrixid.linalg.ghosts import Ghosts
+from matrixid.linalg.kernels import kernels
 
 
 def to_petsc(comm: MPI.Comm, rows: sparse.csr_array, owned_columns: int) -> PETSc.Mat:
@@ -46,8 +49,67 @@ def rows_of(columns: NDArray, values: NDArray, width: int) -> sparse.csr_array:
     return sparse.csr_array(arrays, (len(columns), width))
 
 
-def multiplier(blocks: NDArray) -> Callable[[NDArray], NDArray]:
-    """`tensors.times` for blocks that are applied again and again, at twice its speed."""
-    places, size = np.arange(len(blocks) + 1, dtype=np.int32), len(blocks) * blocks.shape[1]
-    diagonal = sparse.bsr_array((blocks, places[:-1], places), (size, size))
-    return lambda rows: (diagonal @ rows.ravel()).reshape(rows.shape)
+def row_kernels(
+    width: int, block_entries: bool = False, block_diagonal: bool = False
+) -> SimpleNamespace:
+    return kernels(
+        "rows", K=width, BLOCK_ENTRIES=int(block_entries), BLOCK_DIAGONAL=int(block_diagonal)
+    )
+
+
+def product(matrix: sparse.csr_array, x: NDArray) -> NDArray:
+    """matrix @ x for a few columns, at several times SciPy's speed."""
+    out = np.zeros((matrix.shape[0], x.shape[1]))
+    row_kernels(x.shape[1]).multiply(len(out), matrix.indptr, matrix.indices, matrix.data, x, out)
+    return out
+
+
+def transposed_product(matrix: sparse.csr_array, x: NDArray) -> NDArray:
+    out, run = np.zeros((matrix.shape[1], x.shape[1])), row_kernels(x.shape[1])
+    run.multiply_transposed(len(x), matrix.indptr, matrix.indices, matrix.data, x, out)
+    return out
+
+
+class Rows:
+    """This rank's rows of a PETSc matrix, for products with many columns. All calls are collective.
+
+    `columns` are local indices in `ghosts`, ascending in each row.
+    """
+
+    def __init__(self, matrix: PETSc.Mat) -> None:
+        starts, columns, entries = matrix.getValuesCSR()
+        self.count, (first, end) = len(starts) - 1, matrix.getOwnershipRangeColumn()
+        remote = (columns < first) | (columns >= end)
+        indices, places = np.unique(columns[remote], return_inverse=True)
+        self.ghosts = Ghosts(matrix.comm.tompi4py(), end - first, indices)
+        columns -= first
+        columns[remote] = end - first + places
+        # Only rows with a ghost are out of order.
+        rows = np.arange(self.count, dtype=np.int32).repeat(np.diff(starts))
+        self._moved = np.flatnonzero(np.bincount(rows[remote], minlength=self.count)[rows])
+        self._sources = self._moved[np.lexsort((columns[self._moved], rows[self._moved]))]
+        self.starts, self.columns = starts.astype(np.int32), self.ordered(columns).astype(np.int32)
+        self.entries = self.ordered(entries)
+
+    def update(self, matrix: PETSc.Mat) -> None:
+        """Take new values in the same pattern."""
+        self.entries = self.ordered(matrix.getValuesCSR()[2])
+
+    def ordered(self, entries: NDArray) -> NDArray:
+        """From PETSc's order to that of `columns`, in place."""
+        entries[self._moved] = entries[self._sources]
+        return entries
+
+    def __matmul__(self, x: NDArray) -> NDArray:
+        self.add_product(x, out := np.zeros((self.count, x.shape[1])))
+        return out
+
+    def add_product(self, x: NDArray, out: NDArray) -> None:
+        arrays = self.starts, self.columns, self.entries, self.ghosts.spread(x), out
+        row_kernels(x.shape[1]).multiply(self.count, *arrays)
+
+    def lumped(self, blocks: NDArray) -> NDArray:
+        """For each column, the sum of the rows' blocks times the sizes of its entries."""
+        sums, run = np.zeros((self.ghosts.local, *blocks.shape[1:])), row_kernels(blocks.shape[1] ** 2)
+        run.multiply_transposed(self.count, self.starts, self.columns, abs(self.entries), blocks, sums)
+        return self.ghosts.collect(sums)

@@ -28,6 +28,14 @@ _MULTIGRID = {
     "mg_levels_ksp_max_it": 1,
     "mg_levels_pc_type": "sor",
 }
+#: For `MultigridSolver`. The natural norm costs nothing, and is near that of the error's energy.
+_COLUMNS = {
+    "ksp_type": "cg",
+    "ksp_rtol": 1e-10,
+    "ksp_atol": 1e-300,
+    "ksp_norm_type": "natural",
+    "pc_type": "python",
+}
 
 
 def cholesky_options(vertices: int, dim: int, ranks: int) -> dict[str, Any]:
@@ -59,15 +67,11 @@ def _copied(vertices: int, dim: int, ranks: int) -> bool:
     return ranks <= _COPIES_RANKS[dim] or vertices <= _COPIES_LIMIT[dim]
 
 
-def state_options(
-    vertices: int, dim: int, ranks: int, given: Mapping[str, Any], screened: bool = False
-) -> dict[str, Any]:
-    """Options for a stiffness matrix: the user's, completed by what suits the size.
-
-    A `screened` matrix is tied to readings everywhere, which in 3D leaves multigrid nothing to do.
-    """
+def state_options(vertices: int, dim: int, ranks: int, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Options for a stiffness matrix: the user's, completed by what suits the size."""
     given = {key.lstrip("-"): value for key, value in given.items()}
-    large = vertices > (_MUMPS_LIMIT if ranks <= _MUMPS_RANKS else _COPIES_LIMIT)[dim]
+    import os
+    large = vertices > int(os.environ.get('LIM', {2: 100000, 3: 4000}[dim]))
     if given.get("pc_type", "gamg" if large else "cholesky") in FACTORISATIONS:
         # CHOLMOD has no LU, and would ignore the options of the other packages.
         tuned = given.get("pc_type") == "lu" or any("factor" in k or "mat_" in k for k in given)
@@ -77,6 +81,5 @@ def state_options(
             options.pop(COPIED, None)
             options |= {COPIED: True} if package == "cholmod" else {}
         return options | given
-    if screened and dim == 3 and "pc_type" not in given:
-        return _MULTIGRID | {"pc_type": "bjacobi", "sub_pc_type": "icc"} | given
-    return _MULTIGRID | given
+    tuned = any(not key.startswith("ksp_") or key == "ksp_type" for key in given)
+    return (_MULTIGRID if tuned else _COLUMNS) | given

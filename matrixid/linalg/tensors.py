@@ -6,6 +6,8 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
+from matrixid.linalg.kernels import kernels
+
 _CHUNK = 8192
 
 
@@ -41,7 +43,8 @@ def basis(dim: int, kind: str = "tensor") -> NDArray:
 
 
 def to_matrices(coordinates: NDArray, frame: NDArray) -> NDArray:
-    return np.tensordot(coordinates, frame, 1)
+    flat = np.dot(coordinates, frame.reshape(len(frame), -1))
+    return flat.reshape(*flat.shape[:-1], *frame.shape[1:])
 
 
 def to_coordinates(matrices: NDArray, frame: NDArray) -> NDArray:
@@ -50,33 +53,24 @@ def to_coordinates(matrices: NDArray, frame: NDArray) -> NDArray:
 
 def eigen(matrices: NDArray) -> tuple[NDArray, NDArray]:
     """Eigenvalues in ascending order and eigenvectors as columns, like `numpy.linalg.eigh`."""
-    if matrices.shape[-1] != 2:
-        return np.linalg.eigh(matrices)
-    a, b, c = matrices[..., 0, 0], matrices[..., 0, 1], matrices[..., 1, 1]
-    mean, radius = (a + c) / 2, np.hypot((a - c) / 2, b)
-    angle = np.arctan2(2 * b, a - c) / 2
-    cos, sin = np.cos(angle), np.sin(angle)
-    vectors = np.stack([-sin, cos, cos, sin], axis=-1).reshape(matrices.shape)
-    return np.stack([mean - radius, mean + radius], axis=-1), vectors
+    size = matrices.shape[-1]
+    values, vectors = np.empty(matrices.shape[:-1]), np.empty(matrices.shape)
+    kernels("blocks", N=size).eigen(values.size // size, matrices, values, vectors)
+    return values, vectors
 
 
 def compose(values: NDArray, vectors: NDArray) -> NDArray:
     """The matrices with these eigenvalues and eigenvectors."""
-    return (vectors * values[..., None, :]) @ vectors.swapaxes(-1, -2)
+    size, matrices = vectors.shape[-1], np.empty(vectors.shape)
+    values = np.broadcast_to(values, vectors.shape[:-1])
+    kernels("blocks", N=size).compose(values.size // size, values, vectors, matrices)
+    return matrices
 
 
 def apply(function: Callable[[NDArray], NDArray], matrices: NDArray) -> NDArray:
     """The matrices with this function applied to their eigenvalues."""
-    if matrices.shape[-1] != 2:
-        values, vectors = eigen(matrices)
-        return compose(function(values), vectors)
-    a, b, c = matrices[..., 0, 0], matrices[..., 0, 1], matrices[..., 1, 1]
-    mean, half = (a + c) / 2, (a - c) / 2
-    radius = np.sqrt(half * half + b * b)
-    low, high = function(mean - radius), function(mean + radius)
-    mean, slope = (high + low) / 2, (high - low) / np.where(radius > 0, 2 * radius, 1)
-    half, b = half * slope, b * slope
-    return np.stack([mean + half, b, b, mean - half], axis=-1).reshape(matrices.shape)
+    values, vectors = eigen(matrices)
+    return compose(function(values), vectors)
 
 
 def exp(matrices: NDArray) -> NDArray:
@@ -87,11 +81,16 @@ def log(matrices: NDArray) -> NDArray:
     return apply(np.log, matrices)
 
 
-def inverse(matrices: NDArray) -> NDArray:
-    if matrices.shape[-1] != 2:
-        return np.linalg.inv(matrices)
-    a, b, c = matrices[:, 0, 0], matrices[:, 0, 1], matrices[:, 1, 1]
-    return (np.stack([c, -b, -b, a], axis=1) / (a * c - b * b)[:, None]).reshape(matrices.shape)
+def invert(matrices: NDArray) -> NDArray:
+    """Invert positive definite matrices in place."""
+    kernels("blocks", N=matrices.shape[-1]).invert(len(matrices), matrices)
+    return matrices
+
+
+def congruent(outer: NDArray, inner: NDArray) -> NDArray:
+    """outer · inner · outerᵀ, in the place of `inner`."""
+    kernels("blocks", N=inner.shape[-1]).congruent(len(inner), outer, inner, inner)
+    return inner
 
 
 def project(matrices: NDArray, low: float, high: float) -> NDArray:
@@ -120,15 +119,9 @@ def derivative(vectors: NDArray, slopes: NDArray, frame: NDArray) -> NDArray:
     By the Daleckii–Krein formula it scales a direction's entries, in the eigenbasis, by the
     function's divided differences.
     """
-    count, dim = vectors.shape[:2]
-    flat = frame.reshape(len(frame), -1).T
-    blocks = np.zeros((count, len(frame), len(frame)))
-    for i in range(dim):
-        for j in range(i, dim):
-            dyads = vectors[:, :, None, i] * vectors[:, None, :, j]
-            entry = dyads.reshape(count, dim * dim) @ flat
-            weighted = entry * (slopes[:, i, j, None] * (1 if i == j else 2))
-            blocks += weighted[:, :, None] * entry[:, None, :]
+    blocks = np.empty((len(vectors), len(frame), len(frame)))
+    cells = kernels("cells", D=frame.shape[1], M=len(frame))
+    cells.derivative(len(blocks), vectors, np.broadcast_to(slopes, vectors.shape), frame, blocks)
     return blocks
 
 
@@ -146,16 +139,17 @@ def spectral_derivative(
 
 def product_form(left: NDArray, right: NDArray, frame: NDArray) -> NDArray:
     """The (n, m, m) blocks of the form tr(H · left · H · right) in the frame's coordinates."""
-    width, symmetric = len(frame), basis(frame.shape[1])
-    terms = np.einsum("asik,btki->stab", *[frame[:, None] @ symmetric] * 2)
-    left, right = to_coordinates(left, symmetric), to_coordinates(right, symmetric)
-    pairs = (left[:, :, None] * right[:, None, :]).reshape(-1, len(symmetric) ** 2)
-    return (pairs @ terms.reshape(-1, width * width)).reshape(-1, width, width)
+    blocks = np.empty((len(left), len(frame), len(frame)))
+    cells = kernels("cells", D=frame.shape[1], M=len(frame))
+    cells.product_form(len(blocks), left, right, frame, blocks)
+    return blocks
 
 
 def times(blocks: NDArray, rows: NDArray) -> NDArray:
     """Each block applied to its row."""
-    return np.einsum("nab,nb->na", blocks, rows)
+    products = np.empty(blocks.shape[:2])
+    kernels("blocks", N=blocks.shape[1]).times(len(blocks), blocks, rows, products)
+    return products
 
 
 def principal_axes(matrices: NDArray) -> tuple[NDArray, NDArray, NDArray]:

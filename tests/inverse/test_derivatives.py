@@ -78,8 +78,8 @@ def test_edge_sums_equal_the_forms(dim):
 
     by_Q = ufl.derivative(forms.diffusion(model.Q, u, z), model.Q)
     expected = fem.assemble_vector(fem.form(by_Q)).array.reshape(-1, dim, dim)
-    du, dz = (model.edges.differences(each)[:, k] for each in (misfit.states, misfit.fields))
-    assert model.diffusion.to_cells(du * dz) == pytest.approx(
+    products = model.edges.products(misfit.states[:, [k]], misfit.fields[:, [k]])
+    assert model.diffusion.to_cells(products) == pytest.approx(
         tensors.to_coordinates(expected, model.frame)
     )
 

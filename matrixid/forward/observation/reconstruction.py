@@ -44,9 +44,9 @@ def reconstruct(observations: Observations, values: NDArray, weights: NDArray) -
         else:
             held, pull = known[:, k], observations.normal_matrix(k, weights)
             fields[:, k] = np.where(held, model.values[:, k], 0)
-        flows = conductance[:, None] * model.edges.differences(fields[:, [k]])
+        flows = model.edges.flows(conductance, fields[:, [k]])
         unexplained = weights * (values - observations.of(fields))
-        loads = observations.back(unexplained)[:, [k]] - model.edges.balance(flows)
+        loads = observations.back(unexplained)[:, [k]] - flows
         fields[:, [k]] += Stiffness(Pencil(grid, form, held), pull=pull).solve(loads)
     return fields
 

@@ -13,6 +13,7 @@ from matrixid.fem.fields import in_cells
 from matrixid.fem.grid import place
 from matrixid.forward import forms
 from matrixid.linalg import tensors
+from matrixid.linalg.kernels import kernels
 from matrixid.parallel import agreed
 from matrixid.problem import Coefficient
 
@@ -41,8 +42,8 @@ class Diffusion:
             self.volumes = grid.volumes * 2 * np.pi * grid.centres[:, 0]
         self.Q = fem.Function(grid.W, name="Q")
         self._circumference = circumference
-        self._to_edges = edges.conductances(self.frame, self.slopes, self.volumes)
-        self._to_cells = self._to_edges.T
+        self._edges, self._shares = edges, edges.shares(self.frame, self.slopes, self.volumes)
+        self._kernels = kernels("cells", D=grid.dim, M=len(self.frame))
 
     def form(self, Q: fem.Function) -> ufl.Form:
         V = self._grid.V
@@ -69,13 +70,24 @@ class Diffusion:
         local, corners = self._grid.vertices.spread(states), self._grid.corners
         return tensors.in_chunks(lambda slopes, at: slopes.mT @ local[at], self.slopes, corners)
 
+    def moments(self, states: NDArray) -> NDArray:
+        """Σ over columns of ∇u ⊗ ∇u in the local axes."""
+        grid, local = self._grid, self._grid.vertices.spread(states)
+        sums = np.empty((grid.cells.owned, grid.dim, grid.dim))
+        self._kernels.moments(len(sums), local.shape[1], grid.corners, self.slopes, local, sums)
+        return sums
+
     def to_edges(self, q: NDArray) -> NDArray:
         """The conductances that a tensor gives."""
-        return self._to_edges @ q.ravel()
+        by_edge = np.zeros(self._edges.count)
+        self._kernels.to_edges(len(self._shares), self._edges.of_cell, self._shares, q, by_edge)
+        return by_edge
 
     def to_cells(self, by_edge: NDArray) -> NDArray:
         """The transpose of `to_edges`: a derivative by conductance becomes one by coordinate."""
-        return (self._to_cells @ by_edge).reshape(-1, len(self.frame))
+        rows = np.empty(self._shares.shape[:2])
+        self._kernels.to_cells(len(rows), self._edges.of_cell, self._shares, by_edge, rows)
+        return rows
 
     def _sampled(self, axis: Any) -> NDArray:
         grid = self._grid

@@ -5,7 +5,6 @@ from dolfinx import fem
 from numpy.typing import NDArray
 
 from matrixid.fem.compiling import compiled_form
-from matrixid.fem.edges import paired
 from matrixid.forward import forms
 from matrixid.forward.observation.reconstruction import reconstruct
 from matrixid.forward.simulation import Simulation
@@ -46,10 +45,9 @@ class Energy(Misfit):
     convex = True
 
     def evaluate(self, q: NDArray) -> float:
-        self._du = self._around = np.empty(0)  # Their memory is free for the solve.
         self.model.set(q)
         self.states = self._around = self.simulation.solve()
-        self._du, self.secant = self.model.differences, False
+        self.secant = False
         return self._value()
 
     def predictions(self) -> NDArray:
@@ -57,22 +55,15 @@ class Energy(Misfit):
 
     def gradient(self) -> NDArray:
         # Δz² − Δu², in a form that does not cancel.
-        differences = self.model.edges.differences
-        return self.unit * paired(
-            differences(2 * self.states + self._errors), differences(self._errors)
-        )
+        return self.unit * self.model.edges.products(2 * self.states + self._errors, self._errors)
 
     def curvature(self, conductances: NDArray) -> NDArray:
-        # One name for all three lets each free the last: this is the peak of memory.
-        fields = self.model.edges.balance(conductances[:, None] * self._du)
-        fields = self.model.solve(fields, rtol=STEERING)
-        fields = self._weigh(fields)
-        return 2 * self._against_states(fields)
+        changes = self.model.solve(self.model.edges.flows(conductances, self._around), rtol=STEERING)
+        return 2 * self._against_states(self._weigh(changes))
 
     def use_secant(self) -> None:
         if not self.secant:
             self._around, self.secant = self.states + _SECANT * self._errors, True
-            self._du += _SECANT * self.model.edges.differences(self._errors)
 
     def sample(self, seed: int) -> NDArray:
         return np.sqrt(2) * self._against_states(self._weigh(self._rough_fields(seed)))
@@ -125,7 +116,7 @@ class Energy(Misfit):
         return self._around
 
     def _against_states(self, fields: NDArray) -> NDArray:
-        return paired(self._du, self.model.edges.differences(fields))
+        return self.model.edges.products(self._around, fields)
 
     def _rough_fields(self, seed: int) -> NDArray:
         """Random fields of covariance (A + R)⁻¹, with R lumped."""

@@ -55,11 +55,11 @@ def _estimate_noise(data: WeightedData, fields: NDArray, gaps: NDArray) -> float
     grid = model.grid
     white = reconstruct(observations, random.normal(data.keys, 0), data.weights)
     rim = grid.marked(grid.entity_vertices(grid.dim - 1, grid.boundary))
-    conductance = model.diffusion.to_edges(model.uniform(1.0))[:, None]
+    conductance = model.diffusion.to_edges(model.uniform(1.0))
     pair = [np.where(gaps | model.fixed, np.nan, each) for each in (fields, white)]
     estimates = []
     for _ in range(3):
-        pair = [model.edges.balance(conductance * model.edges.differences(each)) for each in pair]
+        pair = [model.edges.flows(conductance, each) for each in pair]
         pair = [np.where(rim[:, None], np.nan, each) for each in pair]
         known = ~np.isnan(pair[0])
         if total(model.comm, known.sum()) < 100:

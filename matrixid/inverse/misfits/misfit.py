@@ -64,19 +64,11 @@ class Misfit(ABC):
 
     def local_curvature(self) -> NDArray:
         """Blocks of the cell-local form 2 Σ ∫ H∇u · Q⁻¹ H∇u, which bounds the energy's Hessian."""
-        grid, diffusion, frame = self.model.grid, self.model.diffusion, self.model.frame
-        states = grid.vertices.spread(self._linearisation())
-
-        def blocks(q: NDArray, slopes: NDArray, corners: NDArray, volumes: NDArray) -> NDArray:
-            gradients = slopes.mT @ states[corners]
-            moments = 2 * volumes[:, None, None] * (gradients @ gradients.mT)
-            return tensors.product_form(
-                tensors.inverse(tensors.to_matrices(q, frame)), moments, frame
-            )
-
-        return tensors.in_chunks(
-            blocks, self.model.q, diffusion.slopes, grid.corners, diffusion.volumes
-        )
+        diffusion, frame = self.model.diffusion, self.model.frame
+        moments = diffusion.moments(self._linearisation())
+        moments *= 2 * diffusion.volumes[:, None, None]
+        inverses = tensors.invert(tensors.to_matrices(self.model.q, frame))
+        return tensors.product_form(inverses, moments, frame)
 
     def precisions(self) -> NDArray | float:
         """The readings' weight at each vertex, for an average experiment."""

@@ -4,35 +4,61 @@ import numpy as np
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from matrixid.inverse.optimisers.multigrid import multigrid_solver
 from matrixid.inverse.priors.neighbours import Neighbours
 from matrixid.linalg.ksp import LinearSolver
+from matrixid.linalg.multigrid import Multigrid
 from matrixid.linalg.options import cholesky_options
 from matrixid.parallel import total
 
-_INCOMPLETE = {"ksp_type": "preonly", "pc_type": "bjacobi", "sub_pc_type": "icc"}
-#: By dimension, the rows up to which ICC(0) is enough where the misfit adds blocks,
-_INCOMPLETE_LIMIT = {
-    2: 15_000,
-    3: 5_000_000,
-}
-#: and up to which the penalty's matrix alone is factorised.
+#: By dimension, the unknowns up to which a matrix without the misfit's blocks is factorised.
 _DIRECT_LIMIT = {2: 200_000, 3: 20_000}
-#: Rows assembled at a time, to keep the peak of memory low.
-_CHUNK = 20_000
 
 
-class BlockSolver:
-    """Links of shape (rows, neighbours[, m, m]) join rows of m unknowns. All calls are collective.
+def is_factorised(neighbours: Neighbours, dim: int, width: int, alone: bool) -> bool:
+    """The penalty `alone` is the whole Hessian but for a low rank, so its inverse must be close."""
+    rows = neighbours.halo.map.size_global
+    return rows < 500 or (alone and rows * width <= _DIRECT_LIMIT[dim])
 
-    The penalty `alone` has nothing to damp its smooth modes, and needs a stronger solver.
-    """
 
-    def __init__(
-        self, neighbours: Neighbours, dim: int, width: int, dense_links: bool, alone: bool
-    ) -> None:
+class BlockMultigrid:
+    """Links of shape (rows, neighbours[, m, m]) join rows of m unknowns. All calls are collective."""
+
+    def __init__(self, neighbours: Neighbours) -> None:
+        halo, linked = neighbours.halo, neighbours.areas > 0
+        indices = halo.global_indices().astype(PETSc.IntType)
+        columns = np.column_stack([indices[: halo.owned], indices[neighbours.rows]])
+        kept = np.column_stack([np.ones(halo.owned, dtype=bool), linked])
+        # Where each entry of the matrix stands in a table of each row's diagonal and links.
+        places = np.argsort(columns, axis=1) + columns.shape[1] * np.arange(halo.owned)[:, None]
+        self._places = places[kept.ravel()[places]]
+        starts = np.append(0, kept.sum(axis=1).cumsum()).astype(PETSc.IntType)
+        self._pattern, sizes = (starts, columns.ravel()[self._places]), (halo.owned, PETSc.DECIDE)
+        csr = *self._pattern, self._entries(1.0 * linked, 1e-6)
+        self._matrix = PETSc.Mat().createAIJ((sizes, sizes), csr=csr, comm=halo.comm)
+        self._matrix.setOption(PETSc.Mat.Option.SPD, True)
+        self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        import os
+        self.solve = Multigrid(self._matrix, **eval(os.environ.get("CO", "dict(aggressive_coarsening=1)")))
+
+    def update(self, links: NDArray, blocks: NDArray) -> None:
+        """Blocks of width 1 serve every column."""
+        scalar = blocks.shape[1] == 1 and links.ndim == 2
+        bounds = links if links.ndim == 2 else np.einsum("nfaa->nfa", links).max(axis=2)
+        self._matrix.setValuesCSR(*self._pattern, self._entries(bounds, blocks[:, 0, 0] * scalar))
+        self._matrix.assemble()
+        entries = self._entries(links, 0.0) if links.ndim == 4 else None
+        self.solve.update(self._matrix, None if scalar else blocks, entries)
+
+    def _entries(self, links: NDArray, own: NDArray | float) -> NDArray:
+        table = np.concatenate([(own + links.sum(axis=1))[:, None], -links], axis=1)
+        return table.reshape(-1, *links.shape[2:])[self._places]
+
+
+class BlockCholesky:
+    """Like `BlockMultigrid`, but exact."""
+
+    def __init__(self, neighbours: Neighbours, dim: int, width: int, dense_links: bool) -> None:
         self._comm, self._width = neighbours.halo.comm, width
-        self.layout = width, dense_links, alone
         self._rows, (count, degree) = neighbours.rows, neighbours.rows.shape
         self._first = (width * neighbours.halo.global_indices()).astype(PETSc.IntType)
         per_link = width if dense_links else 1
@@ -44,14 +70,8 @@ class BlockSolver:
         self._matrix = PETSc.Mat().createAIJ((sizes, sizes), nnz=(local, remote), comm=self._comm)
         self._matrix.setOption(PETSc.Mat.Option.SPD, True)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        rows = neighbours.halo.map.size_global
-        if rows < 500 or (alone and rows * width <= _DIRECT_LIMIT[dim]):
-            options = cholesky_options(rows // 2, dim, self._comm.size)
-            self._solver = LinearSolver(self._matrix, options)
-        elif not alone and rows <= _INCOMPLETE_LIMIT[dim]:
-            self._solver = LinearSolver(self._matrix, _INCOMPLETE)
-        else:
-            self._solver = multigrid_solver(self._matrix, neighbours, width)
+        options = cholesky_options(neighbours.halo.map.size_global // 2, dim, self._comm.size)
+        self._solver = LinearSolver(self._matrix, options)
 
     def update(self, links: NDArray, blocks: NDArray) -> None:
         own = links.sum(axis=1)
@@ -60,14 +80,14 @@ class BlockSolver:
         logs, count = total(self._comm, [np.log(corner).sum(), len(corner)])
         self._scale = np.exp(-logs / count)
         self._matrix.zeroEntries()
-        for start in range(0, len(blocks), _CHUNK):
-            self._add(slice(start, min(start + _CHUNK, len(blocks))), links, blocks)
+        if len(blocks):
+            self._add(links, blocks)
         self._matrix.assemble()
 
-    def _add(self, rows: slice, links: NDArray, blocks: NDArray) -> None:
-        links, blocks, width = links[rows], blocks[rows], self._width
-        count, within = len(blocks), np.arange(width, dtype=PETSc.IntType)
-        own, others = self._first[rows, None] + within, self._first[self._rows[rows]]
+    def _add(self, links: NDArray, blocks: NDArray) -> None:
+        count, width = len(blocks), self._width
+        within = np.arange(width, dtype=PETSc.IntType)
+        own, others = self._first[:count, None] + within, self._first[self._rows]
         if links.ndim == 4:
             blocks = blocks + links.sum(axis=1)
             columns = (others[..., None] + within).reshape(count, 1, -1).repeat(width, axis=1)

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from matrixid.fem.edges import paired
 from matrixid.inverse.misfits.energy import Energy
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.optimisers.rule import Move
@@ -43,7 +42,7 @@ class DualNewton:
         self.tolerance = tolerance or 1e-9
         misfit = objective.misfit
         assert isinstance(misfit, Energy)
-        self._z, self._dz = misfit.fields, self.model.edges.differences(misfit.fields)
+        self._z = misfit.fields
         self._prepare()
         rho, errors = self._start()
         self.scalars: dict[str, Any] = {"rho": rho}
@@ -87,12 +86,11 @@ class DualNewton:
     def _at(self, errors: NDArray, rho: float) -> tuple[NDArray, NDArray, float]:
         """For v = z + errors: Q before projection, A(Q) v − F, and the dual's value."""
         model, prior, volumes = self.model, self.objective.prior.mean, self.unknowns.volumes
-        de = model.edges.differences(errors)
-        growth = paired(2 * self._dz + de, de)
+        growth = model.edges.products(2 * self._z + errors, errors)
         target = prior + model.diffusion.to_cells(growth) / (2 * rho * volumes[:, None])
         q = self.unknowns.project(target)
         conductance, states = model.diffusion.to_edges(q), self._z + errors
-        flows = model.edges.balance(conductance[:, None] * (self._dz + de))
+        flows = model.edges.flows(conductance, states)
         residual = (flows + model.exchange(states) - model.loads) * self._free
         work = np.vdot(errors, 2 * model.loads - model.exchange(self._z + states))
         penalty = rho * volumes @ ((q - prior) ** 2).sum(axis=1)

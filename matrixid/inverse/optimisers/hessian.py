@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.optimisers.preconditioner import Preconditioner
+from matrixid.linalg import tensors
 from matrixid.linalg.krylov import Map, conjugate_gradients
-from matrixid.linalg.matrices import multiplier
 
 #: Zones with up to this many unknowns have their Hessian formed at each step.
 DENSE_LIMIT = 250
@@ -27,7 +27,7 @@ class Hessian:
 
     def linearise(self, gaussian: bool = False) -> None:
         """Take the curvature at the objective's point."""
-        self._blocks: Map | None = None
+        self._blocks: NDArray | None = None
         self.objective.prior.linearise(self.objective.x, gaussian)
         if self.dense:
             self._misfit_matrix = self._formed(self.objective.misfit_curvature)
@@ -46,7 +46,7 @@ class Hessian:
     def update(self, blocks: NDArray | None = None, with_misfit: bool = True) -> None:
         """Prepare to solve, with a block added for each row."""
         objective, self._with_misfit = self.objective, with_misfit
-        self._blocks = None if blocks is None else multiplier(blocks)
+        self._blocks = blocks
         self._normal = None
         if self.dense:
             matrix = self._misfit_matrix * with_misfit + self._formed(self._rest)
@@ -63,7 +63,9 @@ class Hessian:
         if self.dense:
             return (self._matrix @ direction.ravel()).reshape(direction.shape)
         rest = self._rest(direction)
-        return rest + self.objective.misfit_curvature(direction) if self._with_misfit else rest
+        if self._with_misfit:
+            rest += self.objective.misfit_curvature(direction)
+        return rest
 
     def solve(
         self, loads: NDArray, relative: float, absolute: float = 0.0, guess: NDArray | None = None
@@ -102,8 +104,11 @@ class Hessian:
         return self.inverse.reshape(*shape, *shape)[index, :, index]
 
     def _rest(self, direction: NDArray) -> NDArray:
-        product = self.objective.weight * self.objective.prior.curvature(direction)
-        return product if self._blocks is None else product + self._blocks(direction)
+        product = self.objective.prior.curvature(direction)
+        product *= self.objective.weight
+        if self._blocks is not None:
+            product += tensors.times(self._blocks, direction)
+        return product
 
     def _precondition(self, residual: NDArray) -> NDArray:
         if self._normal is None:

@@ -1,6 +1,7 @@
 """Gauss–Newton steps in the coefficients of a Matérn field."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,8 @@ from matrixid.inverse.optimisers.newton import ARMIJO, TOLERANCE
 from matrixid.inverse.optimisers.paths import LONGEST
 from matrixid.inverse.optimisers.rule import Move
 from matrixid.inverse.priors.matern import Matern
+from matrixid.linalg import tensors
 from matrixid.linalg.krylov import Map, conjugate_gradients
-from matrixid.linalg.matrices import multiplier
 from matrixid.parallel import largest, total
 
 #: The probes for the misfit's diagonal, and the number of cosines over which it is smoothed.
@@ -40,7 +41,7 @@ class ModalHessian:
         unknowns, field = self.unknowns, self.prior.field()
         self._clip: Map = np.asarray
         if not gaussian and total(unknowns.comm, unknowns.may_exceed(field).any()):
-            self._clip = multiplier(unknowns.projection_slopes(field))
+            self._clip = partial(tensors.times, unknowns.projection_slopes(field))
         self.diagonal = 0.0 if self.objective.misfit.sparse else self._probed_diagonal()
         self.update()
 

@@ -26,17 +26,17 @@ def line_in_Q(
     In one dimension the energy's minimum lies at 1 / √(1 − 2t), and the bend has that shape.
     """
     values, vectors = tensors.eigen(unknowns.matrices(x))
-    change = vectors.mT @ unknowns.matrices(direction) @ vectors
+    change = tensors.congruent(vectors.mT, unknowns.matrices(direction))
     values, change = unknowns.scale.inverse(values), change * unknowns.scale.differences(values)
     roots = np.sqrt(values)[:, None, :]
     rates, axes = tensors.eigen(change / (roots * roots.mT))
-    axes = (vectors * roots) @ axes
+    vectors *= roots
 
     def path(length: float) -> NDArray:
         t = length * rates
         bent = (1 - straight) / np.sqrt(1 + 2 * abs(t + straight) / (1 - straight))
         factors = np.where(t < -straight, bent, 1 + t).clip(np.exp(-LONGEST), np.exp(LONGEST))
-        Q = tensors.compose(factors, axes)
+        Q = tensors.congruent(vectors, tensors.compose(factors, axes))
         return tensors.to_coordinates(unknowns.scale.of_matrices(Q), unknowns.frame)
 
     return path

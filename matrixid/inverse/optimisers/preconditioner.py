@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matrixid.inverse.objective import Objective
-from matrixid.inverse.optimisers.blocks import BlockSolver
-from matrixid.linalg.matrices import multiplier
+from matrixid.inverse.optimisers.blocks import BlockCholesky, BlockMultigrid, is_factorised
+from matrixid.linalg import tensors
 from matrixid.parallel import total
 
 #: The energy's Hessian is near its cell-local bound for some changes, and far below it for
@@ -23,7 +23,8 @@ class Preconditioner:
 
     def __init__(self, objective: Objective) -> None:
         self._objective, self._unknowns = objective, objective.unknowns
-        self._solver: BlockSolver | None = None
+        self._solver: BlockCholesky | BlockMultigrid | None = None
+        self._layout: tuple | None = None
         self.local: NDArray | None = None
 
     def linearise(self) -> None:
@@ -49,17 +50,19 @@ class Preconditioner:
             own += local
             np.einsum("naa->na", own)[:] += (1e-9 * sizes + 1e-16 * mean + 1e-300)[:, None]
         if not links.shape[1]:
-            self._inverse = multiplier(np.linalg.inv(own))
+            self._inverse = np.linalg.inv(own)
             return
-        layout = len(identity), links.ndim == 4, local is None
-        if self._solver is None or self._solver.layout != layout:
-            self._solver = None  # Its memory is free before the next one is built.
-            self._solver = BlockSolver(penalty.neighbours, self._unknowns.grid.dim, *layout)
+        neighbours, shape = penalty.neighbours, (self._unknowns.grid.dim, len(identity))
+        exact = is_factorised(neighbours, *shape, alone=local is None)
+        layout = (*shape, links.ndim == 4) if exact else None
+        if self._solver is None or self._layout != layout:
+            self._solver, self._layout = None, layout  # Its memory is free for the next one.
+            self._solver = BlockCholesky(neighbours, *layout) if layout else BlockMultigrid(neighbours)
         self._solver.update(links, own)
 
     def __call__(self, residual: NDArray) -> NDArray:
         if self._solver is None:
-            return self._inverse(residual)
+            return tensors.times(self._inverse, residual)
         return self._solver.solve(residual)
 
     def _gains(self, bound: NDArray) -> NDArray:

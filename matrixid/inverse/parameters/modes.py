@@ -1,13 +1,13 @@
 """Fields in the cells as sums of cosines, whose number does not grow with a fine mesh."""
 
 from functools import reduce
-from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from matrixid.inverse.parameters.tensor import TensorField
+from matrixid.linalg.matrices import product, transposed_product
 from matrixid.parallel import total
 
 #: Cosines are level at the ends of their box, so it juts out by this share of each side.
@@ -46,7 +46,6 @@ class Modes:
         axes = zip(first, last, self._points, self.counts, self.sides, strict=True)
         self._cosines = [_cosines(np.linspace(a, b, n), *rest) for a, b, n, *rest in axes]
         self._to_cells = _interpolation((places - first) / (last - first), self._points)
-        self._to_lattice = self._to_cells.T.tocsr()
         squares = [
             (np.pi * np.arange(n) / side) ** 2
             for n, side in zip(self.counts, self.sides, strict=True)
@@ -58,11 +57,12 @@ class Modes:
 
     def to_cells(self, coefficients: NDArray) -> NDArray:
         values = _by_axes(self._cosines, self._comm.bcast(coefficients))
-        return self._to_cells @ values
+        return product(self._to_cells, values)
 
     def from_cells(self, values: NDArray) -> NDArray:
         """The transpose of `to_cells`."""
-        sums = _by_axes([each.T for each in self._cosines], self._to_lattice @ values)
+        lattice = transposed_product(self._to_cells, values)
+        sums = _by_axes([each.T for each in self._cosines], lattice)
         return self.held(total(self._comm, sums))
 
 
@@ -85,11 +85,11 @@ def _interpolation(places: NDArray, points: NDArray) -> sparse.csr_array:
     """Multilinear, from a lattice on the unit box."""
     steps = places * (points - 1)
     below = steps.astype(int).clip(0, points - 2)
-    corners = np.array(list(product((0, 1), repeat=len(points))))
+    corners = np.array(list(np.ndindex((2,) * len(points))))
     columns = [np.ravel_multi_index(tuple((below + each).T), points) for each in corners]
     weights = [abs(1 - each - (steps - below)).prod(axis=1) for each in corners]
-    starts = len(corners) * np.arange(len(places) + 1)
-    arrays = np.ravel(weights, order="F"), np.ravel(columns, order="F"), starts
+    starts = len(corners) * np.arange(len(places) + 1, dtype=np.int32)
+    arrays = np.ravel(weights, order="F"), np.ravel(columns, order="F").astype(np.int32), starts
     return sparse.csr_array(arrays, (len(places), points.prod()))
 
 

@@ -34,7 +34,7 @@ class Zones:
         """Each row's sum over its cells."""
         columns = values.reshape(len(values), int(np.prod(values.shape[1:]))).T
         sums = [np.bincount(self.row_of_cell, each, len(self.names)) for each in columns]
-        rows = total(self._comm, sums).T.reshape(-1, *values.shape[1:])
+        rows = total(self._comm, np.transpose(sums)).reshape(-1, *values.shape[1:])
         return rows if self._comm.rank == 0 else rows[:0]
 
 

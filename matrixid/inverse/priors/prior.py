@@ -7,6 +7,7 @@ from scipy import sparse
 from matrixid.inverse.parameters.tensor import TensorField
 from matrixid.inverse.priors.neighbours import Neighbours
 from matrixid.linalg import random
+from matrixid.linalg.matrices import product
 
 
 class Prior:
@@ -46,7 +47,7 @@ class Prior:
 
     def curvature(self, direction: NDArray) -> NDArray:
         """The Hessian's product with a direction."""
-        return self._matrix @ self.neighbours.halo.spread(direction)
+        return product(self._matrix, self.neighbours.halo.spread(direction))
 
     def linearise(self, x: NDArray, gaussian: bool = False) -> None:
         """Take the curvature at x. A `gaussian` one is that of a quadratic penalty."""

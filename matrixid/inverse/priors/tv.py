@@ -5,6 +5,8 @@ from numpy.typing import NDArray
 
 from matrixid.inverse.parameters.tensor import TensorField
 from matrixid.inverse.priors.smooth import Smooth
+from matrixid.linalg import tensors
+from matrixid.linalg.matrices import row_kernels
 from matrixid.parallel import total
 
 #: The jump, as a share of a large change in S, below which the total variation is rounded.
@@ -38,8 +40,11 @@ class TotalVariation(Smooth):
     def curvature(self, direction: NDArray) -> NDArray:
         if self.links.ndim == 2:
             return super().curvature(direction)
-        flows = np.einsum("nfab,nfb->na", self.links, self.neighbours.jumps(direction))
-        return 2 * (flows + self.masses[:, None] * direction)
+        rows, width = self.neighbours.rows, direction.shape[1]
+        pulls, starts = np.zeros(direction.shape), np.arange(len(rows) + 1) * rows.shape[1]
+        local = self.neighbours.halo.spread(direction)
+        row_kernels(width, True).multiply(len(rows), starts, rows, self.links, local, pulls)
+        return 2 * (tensors.times(self._own, direction) - pulls)
 
     def linearise(self, x: NDArray, gaussian: bool = False) -> None:
         jumps, lengths = self._jumps(x)
@@ -56,6 +61,7 @@ class TotalVariation(Smooth):
         self._last = jumps, lengths, dual
         along = dual[..., :, None] * (jumps / lengths)[..., None, :]
         self.links = links[..., None, None] * (np.eye(x.shape[1]) - (along + along.mT) / 2)
+        self._own = self.links.sum(axis=1) + self.masses[:, None, None] * np.eye(x.shape[1])
 
     def _jumps(self, x: NDArray) -> tuple[NDArray, NDArray]:
         jumps = self.neighbours.jumps(x - self.mean)
