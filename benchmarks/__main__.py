@@ -2,19 +2,33 @@
 
 import argparse
 import sys
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 
 from benchmarks import SHARED
-from benchmarks.sections import large, peers, planning, ranks, scaling, sensors, step, transient
-from benchmarks.session import ROOT, Missing, Session
+from benchmarks.sections import (
+    large,
+    peers,
+    planning,
+    ranks,
+    release,
+    scaling,
+    sensors,
+    step,
+    transient,
+)
+from benchmarks.session import ROOT, Missing, Session, Skipped
 from benchmarks.tables import hardware
 
 SECTIONS = {
+    "release": ("Against the first release", release.report),
     "peers": ("Against other packages", peers.report),
     "step": ("The paper's step", step.report),
     "scaling": ("Ten times the size", scaling.report),
-    "large": ("Large meshes", large.report),
+    "readings": ("Readings for the large meshes", large.prepare),
+    "large-2d": ("A large mesh in 2D", partial(large.report, dim=2)),
+    "large-3d": ("A large mesh in 3D", partial(large.report, dim=3)),
     "sensors": ("Sensors", sensors.report),
     "transient": ("Time series", transient.report),
     "planning": ("Planning", planning.report),
@@ -25,7 +39,12 @@ SECTIONS = {
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     add = parser.add_argument
-    add("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)}; default: all")
+    add(
+        "sections",
+        nargs="*",
+        metavar="SECTION",
+        help=f"of {', '.join(SECTIONS)}; large is both; default: all",
+    )
     add(
         "--sweep",
         nargs="?",
@@ -37,7 +56,7 @@ def main(arguments: list[str] | None = None) -> None:
     add("--patience", type=float, default=1.0, help="multiply every cap on time by this")
     add("--scratch", type=Path, default=ROOT / "out" / "bench", help="for readings and logs")
     options = parser.parse_args(arguments)
-    if unknown := [name for name in options.sections if name not in SECTIONS]:
+    if unknown := [name for name in options.sections if name not in (*SECTIONS, "large")]:
         parser.error(f"there is no section {unknown[0]!r}. Choose from {', '.join(SECTIONS)}.")
     if not 0 < options.patience <= 1000:
         parser.error("--patience must be above 0 and at most 1000.")
@@ -49,12 +68,15 @@ def main(arguments: list[str] | None = None) -> None:
     _show(hardware())
     if session.toy:
         _show("These are toy sizes: the figures and verdicts say nothing of the targets.")
-    for name in options.sections or SECTIONS:
+    asked = options.sections or SECTIONS
+    for name in [each for given in asked for each in SECTIONS if each.startswith(given)]:
         (title, report), began = SECTIONS[name], perf_counter()
         _show(f"### {title}")
         try:
             for block in report(session):
                 _show(block)
+        except Skipped as reason:
+            _show(f"Skipped: {reason}.")
         except Missing as reason:
             _show(f"Not measured: {reason}.")
         print(f"The section {name} took {perf_counter() - began:.0f} s.", file=sys.stderr)

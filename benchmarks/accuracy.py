@@ -43,29 +43,27 @@ def relative_error(problem: Problem, truth: problems.Truth) -> tuple[float, floa
 
 
 def weights() -> bool:
-    print(
-        "| Problem | Automatic weight | Best of the sweep | Its weight over the automatic | Ratio |"
-    )
-    print("|---|---|---|---|---|")
+    print("| Problem | Default | `smooth` | Best of the sweep | Its weight's factor | Ratios |")
+    print("|---" * 6 + "|")
     met = True
     for build in (problems.wound_bracket, problems.river_aquifer, problems.brain_tissue):
         try:
             problem, truth, noise = build()
         except FileNotFoundError as absent:
-            print(f"| {build.__name__} | skipped: {absent.filename} is absent | | | |")
+            print(f"| {build.__name__} | skipped: {absent.filename} is absent | | | | |")
             continue
-        automatic, weight = relative_error(problem, truth)
-        stated = replace(problem, data=Data(noise=noise))
-        sweep = {
-            factor: relative_error(replace(stated, penalty=Penalty(weight=factor * weight)), truth)[
-                0
-            ]
-            for factor in 10 ** np.linspace(-1.5, 1.5, 7)
-        }
+        # The default may choose a Matérn prior, whose weight would centre the sweep wrongly.
+        default, _ = relative_error(problem, truth)
+        smooth, weight = relative_error(replace(problem, penalty=Penalty(kind="smooth")), truth)
+        stated, sweep = replace(problem, data=Data(noise=noise)), {}
+        for factor in 10 ** np.linspace(-1.5, 1.5, 7):
+            penalty = Penalty(kind="smooth", weight=factor * weight)
+            sweep[factor], _ = relative_error(replace(stated, penalty=penalty), truth)
         factor, best = min(sweep.items(), key=lambda item: item[1])
-        met &= automatic <= RATIO_TARGET * best
-        cells = build.__name__.replace("_", " "), f"{automatic:.1%}", f"{best:.1%}", f"{factor:.2g}"
-        print(f"| {' | '.join(cells)} | {automatic / best:.2f} |", flush=True)
+        met &= max(default, smooth) <= RATIO_TARGET * best
+        errors = (f"{each:.1%}" for each in (default, smooth, best))
+        cells = build.__name__.replace("_", " "), *errors, f"{factor:.2g}"
+        print(f"| {' | '.join(cells)} | {default / best:.2f}, {smooth / best:.2f} |", flush=True)
     return met
 
 

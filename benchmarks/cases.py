@@ -29,13 +29,14 @@ def score(case: Path, out: Path, ranks: int) -> bool:
     scored = ran if ran.returncode else _call(sys.executable, SHARED / "cases/score.py", case, out)
     if not (found := re.search(r": (\w+) ([\d.]+), target at most ([\d.]+)", scored.stdout)):
         reason = (scored.stderr or scored.stdout).strip().splitlines()[-1]
-        print(f"| `{case.name}` | failed: {reason} | | | | |", flush=True)
+        print(f"| `{case.name}` | failed: {reason} | | | | | |", flush=True)
         return False
     summary = json.loads((out / "summary.json").read_text())
     measure, figure, target = found.groups()
     figure += " (missed)" * bool(scored.returncode)
-    cells = MEASURES[measure], figure, target, summary["misfit_kind"], str(summary["iterations"])
-    print(f"| `{case.name}` | {' | '.join(cells)} |", flush=True)
+    held = re.search(r"hold the truth in ([\d.]+%)", scored.stdout)
+    cells = MEASURES[measure], figure, target, held[1] if held else "", summary["misfit_kind"]
+    print(f"| `{case.name}` | {' | '.join(cells)} | {summary['iterations']} |", flush=True)
     return not scored.returncode
 
 
@@ -53,7 +54,8 @@ def main() -> bool:
         print(f"Skipped: there are no reference cases in {folder}. Set MATRIXID_SHARED.")
         return True
     cases = {each.parent.name: each.parent for each in sorted(folder.glob("**/answer.npz"))}
-    print("| Case | Measure | Result | Target | Misfit | Steps |\n|---|---|---|---|---|---|")
+    print("| Case | Measure | Result | Target | Coverage of cells | Misfit | Steps |")
+    print("|---" * 7 + "|")
     met = [score(cases[name], options.out / name, options.ranks) for name in options.names or cases]
     return all(met)
 

@@ -78,15 +78,25 @@ class Session:
             output.unlink(missing_ok=True)
 
     def python(
-        self, arguments: list, cap: float, ranks: int = 1, statuses: tuple[int, ...] = (0,)
+        self,
+        arguments: list,
+        cap: float,
+        ranks: int = 1,
+        statuses: tuple[int, ...] = (0,),
+        source: Path = ROOT,
     ) -> tuple[float, str]:
-        """Run Python to its end. Give the seconds that it took, and what it printed."""
+        """Run Python to its end. Give the seconds that it took, and what it printed.
+
+        The packages in `source` come before any that are installed.
+        """
         command, cap = (
             [*_launcher(ranks), sys.executable, *map(str, arguments)],
             cap * self.patience,
         )
         log = self.scratch / f"log-{os.getpid()}-{next(_numbers):03}.txt"
         environment = os.environ | dict.fromkeys(_THREAD_LIMITS, "1")
+        paths = [str(source), os.environ.get("PYTHONPATH")]
+        environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
         if ranks > (os.cpu_count() or 1):
             environment |= _OVERSUBSCRIBED
         with log.open("w") as stream:
@@ -94,7 +104,7 @@ class Session:
             began = perf_counter()
             process = subprocess.Popen(
                 command,
-                cwd=ROOT,
+                cwd=source,
                 env=environment,
                 stdin=subprocess.DEVNULL,
                 stdout=stream,

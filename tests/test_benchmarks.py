@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from support import run_python
 
-from benchmarks.measurements import race
+from benchmarks.measurements import bare, race, synthetic
 from benchmarks.peers.least_squares import by_parameter, tensors
-from benchmarks.plans import Plan, identified
-from benchmarks.sections import races
+from benchmarks.plans import Plan, identified, pilot_weight, readings
+from benchmarks.sections import races, release
+from benchmarks.sections.runs import distance
 from benchmarks.session import MEMORY, ROOT, Missing, Outcome, Session, Skipped
 from benchmarks.tables import Figure, Target, judged
 
@@ -60,9 +61,39 @@ def test_two_ranks_give_the_answer_of_one_and_count_their_reductions(tmp_path):
     assert one["converged"] and two["converged"]
     assert one["error"] < 0.2
     assert np.load(tmp_path / "2.npy") == pytest.approx(np.load(tmp_path / "1.npy"), abs=0.01)
+    assert distance(one, one) == 0 and distance(one, two) < 0.1
+    assert one["shares"] == [1] and len(two["shares"]) == 2
     # Each CG iteration needs at least one.
     assert two["own_reductions"] > 0.5 * two["products"] / two["steps"]
     assert two["memory"] > one["memory"] > one["rank_memory"] > 0
+
+
+def test_the_pilots_weight_gives_the_pilots_answer(tmp_path):
+    session, plan = Session(tmp_path, tmp_path, patience=5), Plan(2, 12, 6)
+    weight = pilot_weight(session, plan, plan.side)
+    pilot, given = (identified(session, plan, 60, weight=each) for each in ("auto", weight))
+    assert given["error"] == pytest.approx(pilot["error"], rel=0.05)
+
+
+def test_readings_are_simulated_once(tmp_path):
+    session, plan = Session(tmp_path, tmp_path, patience=5), Plan(2, 4, 3)
+    assert np.load(readings(session, plan)).shape == (25, 2 + 3)
+    logs = list(tmp_path.glob("log-*"))
+    assert readings(session, plan).exists()
+    assert list(tmp_path.glob("log-*")) == logs
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_the_bare_solvers_agree(dim):
+    forward, states = bare.Bare(synthetic.unread(Plan(dim, 6, 1), 6).mesh), []
+    for solver in forward.solvers:
+        forward.set_up(solver)
+        forward.assemble()
+        forward.solve(forward.load(4.0, lambda x: x[0]))
+        states.append(forward.state.x.array.copy())
+    direct, multigrid = states
+    assert np.ptp(direct) >= 2
+    assert multigrid == pytest.approx(direct, abs=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -89,6 +120,37 @@ def test_what_is_absent_is_never_met(tmp_path):
             races.lap(session, racer, "fibres", 0.03)["seconds"]
     failed = Outcome(Missing("exit status 1"))
     assert judged("", Target(high=1), lambda: failed["seconds"])[-1] == "not measured"
+
+
+def test_the_release_runs_its_own_code(tmp_path):
+    try:
+        source = release.extract(tmp_path / "release")
+    except Skipped as reason:
+        pytest.skip(str(reason))
+    where = "from importlib.util import find_spec; print(find_spec('matrixid').origin)"
+    printed = Session(tmp_path, tmp_path).python(["-c", where], 60, source=source)[1]
+    assert printed.splitlines()[-1] == str(source / "matrixid" / "__init__.py")
+
+
+def test_without_history_the_release_is_skipped(tmp_path):
+    with pytest.raises(Skipped, match="history"):
+        release.extract(tmp_path / "release", repository=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("last", "ending"),
+    [
+        ({"seconds": 2, "score": 0.1, "accurate": True}, "| 3.00× | ≥ 2.5× | met |"),
+        ({"seconds": 2, "score": 0.9, "accurate": False}, "| missed: the case's accuracy |"),
+        (Missing("exit status 1"), "| not measured |"),
+    ],
+)
+def test_the_mean_gain_needs_every_case_to_be_accurate_now(last, ending):
+    before = Outcome({"seconds": 9, "score": 0.5, "accurate": False})
+    now = Outcome({"seconds": 4.5, "score": 0.1, "accurate": True})
+    mean, cases = release.compare({"a": (before, now), "b": (before, Outcome(last))})
+    assert mean.endswith(ending)
+    assert "| `a` | 9.00 s | 4.50 s | 2.00× | 0.5000 | 0.1000 |" in cases
 
 
 def test_processes_are_capped(tmp_path):
@@ -142,7 +204,7 @@ def test_the_peers_get_the_exact_gradient(dim):
 def test_every_section_runs(tmp_path, shared):
     rows = bench(tmp_path)
     verdicts = [row[4] for row in rows if len(row) == 5 and row[3][:1] in ("≤", "≥")]
-    assert len(verdicts) == 23
+    assert len(verdicts) == 33
     assert all(each.startswith(("met", "missed", "not shown", "skipped")) for each in verdicts)
-    if find_spec("hippylibX") and find_spec("dolfinx_adjoint"):
+    if all(map(find_spec, ("hippylibX", "dolfinx_adjoint", "pyeit", "ttim"))):
         assert "skipped" not in verdicts

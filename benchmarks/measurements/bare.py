@@ -1,12 +1,8 @@
-"""The units of cost: forward solves in plain DOLFINx and PETSc, and the paper's step beside one."""
+"""The unit of cost: forward solves in plain DOLFINx and PETSc."""
 
-from dataclasses import replace
-from statistics import median
 from time import perf_counter
+from typing import Any
 
-from mpi4py import MPI
-
-import numpy as np
 import ufl
 from dolfinx import fem, mesh
 from dolfinx.fem import petsc
@@ -14,13 +10,16 @@ from petsc4py import PETSc
 
 from benchmarks.measurements import synthetic
 from benchmarks.plans import Plan
-from matrixid.inverse.identify import identify
-from matrixid.inverse.misfits.energy import Energy
-from matrixid.inverse.records import Progress
-from matrixid.linalg.options import state_options
-from matrixid.paper import examples, variants
-from matrixid.paper.variants import PrintedEnergy
-from matrixid.problem import Field, Solver
+
+#: Vertices up to which CHOLMOD's supernodes slow its solves in 2D.
+_SMALL = 20_000
+_MULTIGRID = {
+    "ksp_type": "cg",
+    "ksp_rtol": 1e-10,
+    "pc_type": "gamg",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "sor",
+}
 
 
 class Bare:
@@ -39,15 +38,14 @@ class Bare:
         body.topology.create_connectivity(dim - 1, dim)
         held = fem.locate_dofs_topological(V, dim - 1, mesh.exterior_facet_indices(body.topology))
         self.bcs = [fem.dirichletbc(self.value, held)]
-        # The solver that matrixid takes for this mesh, so that only the work around it differs.
-        self.options = state_options(V.dofmap.index_map.size_global, dim, body.comm.size, {})
+        self.solvers = _solvers(V.dofmap.index_map.size_global, dim)
 
-    def set_up(self) -> None:
+    def set_up(self, solver: str) -> None:
         self.matrix = petsc.create_matrix(self.a)
         self.ksp = PETSc.KSP().create(self.matrix.comm)
-        self.ksp.setOptionsPrefix("bare_")
-        for key, value in self.options.items():
-            PETSc.Options("bare_")[key] = value
+        self.ksp.setOptionsPrefix(prefix := f"bare_{solver}_")
+        for key, value in self.solvers[solver].items():
+            PETSc.Options(prefix)[key] = value
         self.ksp.setOperators(self.matrix)
         self.ksp.setFromOptions()
 
@@ -56,7 +54,7 @@ class Bare:
         petsc.assemble_matrix(self.matrix, self.a, bcs=self.bcs)
         self.matrix.assemble()
 
-    def load(self, source: Field, value: Field) -> PETSc.Vec:
+    def load(self, source: synthetic.Field, value: synthetic.Field) -> PETSc.Vec:
         for function, given in ((self.source, source), (self.value, value)):
             function.x.array[:] = given(self.x) if callable(given) else given
         load = petsc.assemble_vector(self.L)
@@ -70,39 +68,30 @@ class Bare:
             raise RuntimeError("The bare solve failed.")
 
 
+def _solvers(vertices: int, dim: int) -> dict[str, dict[str, Any]]:
+    """PETSc's options for each solver that could be the fastest, Cholesky first."""
+    package = next(filter(PETSc.Sys.hasExternalPackage, ("cholmod", "mumps")), "petsc")
+    direct = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": package}
+    if package == "cholmod" and dim == 2 and vertices <= _SMALL:
+        direct["mat_cholmod_factor"] = "simplicial"
+    if package == "cholmod" and dim == 3:  # The third ordering, METIS, halves the work.
+        direct["mat_cholmod_nmethods"] = 3
+    if package == "petsc":
+        direct["pc_factor_mat_ordering_type"] = "nd"
+    return {package.upper(): direct, "GAMG": _MULTIGRID}
+
+
 def simulation(plan: dict) -> dict:
-    """Assembly, the solver's set-up and all the plan's experiments, on one rank."""
-    sizes = Plan(**plan)
+    """Each solver's time for assembly, its set-up and all the plan's experiments, on one rank."""
+    sizes, times = Plan(**plan), {}
     bare = Bare(synthetic.unread(sizes, sizes.side).mesh)
-    began = perf_counter()
-    bare.set_up()
-    bare.assemble()
-    for source, value in synthetic.drives(sizes.dim, sizes.experiments):
-        bare.solve(bare.load(source, value))
-    return {"seconds": perf_counter() - began, "solver": bare.options["pc_type"]}
-
-
-def step(level: int, steps: int, printed: bool) -> dict:
-    """Median times of the paper's step and of a bare solve, which take turns.
-
-    The step has the sequences as `printed` in the paper, or else the default ones.
-    """
-    grid = examples.cube(level, 2, MPI.COMM_WORLD)
-    problem = variants.pose(examples.EXAMPLES[1], "printed" if printed else "blind", grid, level)
-    solver = problem.solver if printed else Solver(method="relaxed-gradient", start=2.0)
-    problem = replace(problem, solver=replace(solver, max_iterations=steps, tolerance=1e-300))
-    bare = Bare(grid.mesh)
-    bare.set_up()
-    load, marks = bare.load(1.0, 0.0), []
-
-    def take_turn(progress: Progress) -> None:
+    for solver in bare.solvers:
         began = perf_counter()
+        bare.set_up(solver)
         bare.assemble()
-        bare.solve(load)
-        marks.append((began, perf_counter()))
-
-    identify(
-        problem, callback=take_turn, uncertainty=False, energy=PrintedEnergy if printed else Energy
-    )
-    began, ended = np.transpose(marks)
-    return {"step": median(began[1:] - ended[:-1]), "bare": median((ended - began)[1:])}
+        for source, value in synthetic.drives(sizes.dim, sizes.experiments):
+            bare.solve(bare.load(source, value))
+        times[solver] = perf_counter() - began
+        bare.ksp.destroy()
+        bare.matrix.destroy()
+    return {"times": times}

@@ -6,6 +6,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
+from typing import Any, Literal
 
 from mpi4py import MPI
 
@@ -16,7 +17,6 @@ from petsc4py import PETSc
 from benchmarks.measurements import cells, synthetic
 from benchmarks.plans import Plan
 from matrixid import Penalty, Problem, Solver, identify, parallel
-from matrixid.inverse.records import Progress
 
 
 def peak_memory() -> int:
@@ -36,7 +36,7 @@ class Reductions:
         self._event, self._profile = PETSc.Log.Event("Steps"), cProfile.Profile()
         self._counts: list[tuple[int, float]] = []
 
-    def __call__(self, progress: Progress) -> None:
+    def __call__(self, _: object) -> None:
         if self._counts:
             self.close()
         calls = [c.callcount for c in self._profile.getstats() if c.code is parallel.total.__code__]
@@ -56,16 +56,16 @@ class Reductions:
 def run(
     plan: dict,
     readings: str,
-    weight: float | None = None,
+    weight: float | Literal["auto"] | None = None,
     petsc: dict | None = None,
     answer: str | None = None,
     count: bool = False,
 ) -> dict:
-    """With a `weight`, no uncertainty is estimated. `answer` is a file to keep Q in."""
+    """A `weight` is the smooth penalty's, and leaves out the uncertainty. Q is kept in `answer`."""
     comm, sizes, imports = MPI.COMM_WORLD, Plan(**plan), peak_memory()
 
     def posed(problem: Problem, steps: int | None = None) -> Problem:
-        penalty = None if weight is None else Penalty(weight=weight)
+        penalty = None if weight is None else Penalty(kind="smooth", weight=weight)
         solver = Solver(petsc=petsc or {}, max_iterations=steps)
         return replace(problem, penalty=penalty, solver=solver)
 
@@ -80,10 +80,13 @@ def run(
     seconds, peak = perf_counter() - began, peak_memory()
     if answer:
         _keep(result.Q, sizes, answer)
+    memories = comm.allgather(peak - imports)
     return (reductions.per_step() if reductions else {}) | {
         "seconds": comm.allreduce(seconds, MPI.MAX),
         "memory": comm.allreduce(peak),
-        "rank_memory": comm.allreduce(peak - imports, MPI.MAX),
+        "rank_memory": max(memories),
+        "shares": [each / max(sum(memories), 1) for each in memories],
+        "answer": answer,
         "converged": bool(result.converged),
         "steps": result.iterations,
         "products": int(sum(step.linear_iterations for step in result.history)),
@@ -92,7 +95,7 @@ def run(
     }
 
 
-def _log(progress: Progress) -> None:
+def _log(progress: Any) -> None:
     """The log shows how far a run came before its cap."""
     if MPI.COMM_WORLD.rank == 0:
         print(progress.step, f"{peak_memory() / 1e6:.0f} MB", flush=True)

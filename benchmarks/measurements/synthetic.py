@@ -1,5 +1,6 @@
 """Problems of any size with a smooth tensor, and readings from a finer mesh with 1% noise."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from math import ceil
 from pathlib import Path
@@ -14,8 +15,8 @@ import matrixid
 from benchmarks.plans import Plan
 from matrixid import Boundary, Data, Experiment, Problem, Readings, Well
 from matrixid.meshing import box
-from matrixid.problem import Field
 
+Field = float | Callable[[NDArray], NDArray]
 NOISE = "1%"
 #: Sensors keep this far from wells, whose singularity a uniform mesh cannot resolve.
 _CLEARANCE = 0.1

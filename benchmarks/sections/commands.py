@@ -1,19 +1,27 @@
 """Whole `matrixid run --no-report` commands on the reference cases."""
 
 import re
+from functools import cache
+from pathlib import Path
 
-from benchmarks.sections.races import ADJOINT, lap
-from benchmarks.session import Missing, Outcome, Session
+from benchmarks.session import ROOT, Missing, Outcome, Session
 from benchmarks.tables import Figure, seconds
 
 
-def command(session: Session, name: str) -> Outcome:
-    """The better time of two runs, since the first may compile forms, and the case's score."""
-    out = session.scratch / name
+@cache
+def command(session: Session, name: str, ranks: int = 1, source: Path = ROOT) -> Outcome:
+    """The better time of two runs, since the first may compile forms, and the case's score.
+
+    `source` is the folder whose package runs. Sections that ask for the same command share it.
+    """
+    out = session.scratch / f"{name}-{source.name}-{ranks}"
     try:
         case = session.case(name)
         arguments = ["-m", "matrixid", "run", case / "problem.toml", "--out", out, "--no-report"]
-        times = [session.python(arguments, 200)[0] for _ in range(1 if session.toy else 2)]
+        times = [
+            session.python(arguments, 200, ranks, source=source)[0]
+            for _ in range(1 if session.toy else 2)
+        ]
         _, printed = session.python(
             [session.shared / "cases/score.py", case, out], 60, statuses=(0, 1)
         )
@@ -25,12 +33,10 @@ def command(session: Session, name: str) -> Outcome:
     return Outcome({"seconds": min(times), "score": score, "accurate": score <= allowed})
 
 
-def against_adjoint(session: Session, run: Outcome) -> Figure:
-    """dolfinx-adjoint's time to the first goal on `fibres`, over a whole command's."""
-    ours, theirs = run["seconds"], lap(session, ADJOINT, "fibres", 0.03)
-    return Figure(
-        theirs["seconds"] / ours,
-        f"{seconds(theirs['seconds'])} / {seconds(ours)}",
-        at_least=not theirs["reached"],
-        flaw="" if run["accurate"] else "the case's accuracy",
-    )
+def inaccuracy(*runs: Outcome) -> str:
+    return "" if all(run["accurate"] for run in runs) else "the case's accuracy"
+
+
+def ratio(above: float, below: float, *runs: Outcome) -> Figure:
+    """A ratio of times, which counts only if the runs met their cases' accuracy."""
+    return Figure(above / below, f"{seconds(above)} / {seconds(below)}", flaw=inaccuracy(*runs))

@@ -3,18 +3,17 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from benchmarks.sections.commands import against_adjoint, command
 from benchmarks.sections.races import ADJOINT, MATRIXID, OWN_SOLVERS, TUNED, Racer, lap
 from benchmarks.session import Outcome, Session
 from benchmarks.tables import Figure, Target, judged, listed, scoreboard, seconds, table
 
 #: The peer, the case, the error to reach, and how many times sooner matrixid should reach it.
 _TARGETS = [
-    (TUNED, "fibres", 0.03, 3),
-    (TUNED, "fibres", 0.01, 3),
+    (TUNED, "fibres", 0.03, 5),
+    (TUNED, "fibres", 0.01, 8),
+    (TUNED, "block", 0.045, 5),
     (OWN_SOLVERS, "fibres", 0.03, 15),
     (ADJOINT, "fibres", 0.03, 100),
-    (TUNED, "block", 0.045, None),
 ]
 _COLUMNS: dict[str, Callable[[Outcome], str]] = {
     "Time": lambda run: seconds(run["seconds"]),
@@ -33,9 +32,7 @@ def report(session: Session) -> Iterator[str]:
         )
         for peer, case, goal, factor in _TARGETS
     ]
-    whole = partial(against_adjoint, session, command(session, "fibres"))
-    label = "dolfinx-adjoint's time / the whole default command on `fibres`"
-    yield scoreboard([*rows, judged(label, Target(low=20), whole)])
+    yield scoreboard(rows)
     yield table(
         ["Solver", "Goal", *_COLUMNS],
         (

@@ -2,8 +2,14 @@
 
 from collections.abc import Callable, Mapping
 
+import numpy as np
+
 from benchmarks.session import Outcome
-from benchmarks.tables import Figure, listed, seconds, size, table
+from benchmarks.tables import Figure, Target, listed, seconds, size, table
+
+#: Answers are the same within this, which is far less than their distance from the truth.
+SAME = Target(high=0.1, unit="%")
+TWO_RANKS = Target(low=1.7)
 
 
 def flaw(*runs: Outcome) -> str:
@@ -18,6 +24,12 @@ def quotient(
         return Figure(above[key] / max(below[key], 1e-9), behind, flaw=flaw(above, below))
 
     return find
+
+
+def distance(one: Outcome, other: Outcome) -> float:
+    """The relative L2 distance of two kept answers, in percent."""
+    first, second = np.load(one["answer"]), np.load(other["answer"])
+    return 100 * float(np.linalg.norm(second - first) / np.linalg.norm(first))
 
 
 def details(runs: Mapping[str, Outcome]) -> str:

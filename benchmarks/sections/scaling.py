@@ -23,7 +23,7 @@ def report(session: Session) -> Iterator[str]:
     memory, steps = quotient(cells, base, "rank_memory", size), quotient(cells, base, "steps", str)
     yield scoreboard(
         [
-            judged("Ten times the cells: time", tenfold, quotient(cells, base)),
+            judged("Ten times the cells: time", Target(high=8), quotient(cells, base)),
             judged("Ten times the cells: memory above the imports", Target(high=11), memory),
             judged("Ten times the cells: Newton steps", Target(high=1), steps),
             judged("Ten times the experiments: time", tenfold, quotient(experiments, base)),

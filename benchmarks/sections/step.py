@@ -12,7 +12,7 @@ def report(session: Session) -> Iterator[str]:
     rows = []
     for sequences, printed in (("the paper's", True), ("default", False)):
         run = session.measure(
-            "measurements.bare:step", 60, level=level, steps=steps, printed=printed
+            "measurements.step:run", 60, level=level, steps=steps, printed=printed
         )
         label = (
             f"One `relaxed-gradient` step at ℓ = {level} with {sequences} sequences / a bare solve"

@@ -1,11 +1,11 @@
-"""Time series: against TTim, against a steady fit, with more times, and a film's memory."""
+"""Time series: against TTim, against a steady fit, on two ranks, with more times, and a film."""
 
 from collections.abc import Iterator
 
-from benchmarks.sections.commands import command
+from benchmarks.sections.commands import command, ratio
 from benchmarks.sections.races import require
-from benchmarks.sections.runs import flaw, quotient
-from benchmarks.session import Outcome, Session
+from benchmarks.sections.runs import TWO_RANKS, flaw, quotient
+from benchmarks.session import Session
 from benchmarks.tables import Figure, Target, judged, scoreboard, seconds
 
 
@@ -19,6 +19,7 @@ def report(session: Session) -> Iterator[str]:
     film = session.measure(
         "measurements.series:film", 600, folder=session.scratch / "film", **shape
     )
+    one, two = (command(session, "tomography", ranks) for ranks in (1, 2))
 
     def against_ttim() -> Figure:
         require("ttim")
@@ -27,10 +28,14 @@ def report(session: Session) -> Iterator[str]:
             for _ in range(2)
         ]
         # The first run may compile TTim's kernels.
-        return _ratio(command(session, "korendijk"), min(run["process_seconds"] for run in runs))
+        theirs, ours = min(run["process_seconds"] for run in runs), command(session, "korendijk")
+        return ratio(ours["seconds"], theirs, ours)
 
     def against_steady() -> Figure:
-        return _ratio(command(session, "tomography"), command(session, "rough")["seconds"])
+        return ratio(one["seconds"], command(session, "rough")["seconds"], one)
+
+    def two_ranks() -> Figure:
+        return ratio(one["seconds"], two["seconds"], one, two)
 
     def memory() -> Figure:
         behind = f"{seconds(film['seconds'])}, error of Q {film['error']:.2%}"
@@ -46,6 +51,7 @@ def report(session: Session) -> Iterator[str]:
             judged(
                 "The whole command on `tomography` / on `rough`", Target(high=15), against_steady
             ),
+            judged("The whole command on `tomography`: 1 rank / 2", TWO_RANKS, two_ranks),
             judged(
                 f"{10 * times:,} times for each sensor / {times}",
                 Target(high=2),
@@ -57,11 +63,4 @@ def report(session: Session) -> Iterator[str]:
                 memory,
             ),
         ]
-    )
-
-
-def _ratio(ours: Outcome, theirs: float) -> Figure:
-    behind = f"{seconds(ours['seconds'])} / {seconds(theirs)}"
-    return Figure(
-        ours["seconds"] / theirs, behind, flaw="" if ours["accurate"] else "the case's accuracy"
     )
