@@ -206,7 +206,9 @@ class Transient:
             if len(table[rows]) * len(weights) <= len(self.shifts) * len(sensor):
                 readings[self.observations.parts[k]] += (table[rows] @ weights.T)[sensor, moment]
             else:  # The sensors do not share their times.
-                readings[self.observations.parts[k]] += np.vecdot(table[rows][sensor], weights[moment])
+                readings[self.observations.parts[k]] += np.vecdot(
+                    table[rows][sensor], weights[moment]
+                )
         return readings
 
     def _unmix(self, readings: NDArray) -> NDArray:

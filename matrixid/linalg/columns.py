@@ -42,11 +42,15 @@ class MultigridSolver(LinearSolver):
         sizes[sizes == 0] = 1
         for first in range(0, loads.shape[1], _WIDEST):
             k = slice(first, first + _WIDEST)
-            x = self._iterate(cycle, loads[:, k] / sizes[k], solutions[:, k] / sizes[k], guess is not None, rtol)
+            x = self._iterate(
+                cycle, loads[:, k] / sizes[k], solutions[:, k] / sizes[k], guess is not None, rtol
+            )
             np.multiply(x, sizes[k], out=solutions[:, k])
         return solutions
 
-    def _iterate(self, cycle: Multigrid, b: NDArray, x: NDArray, guessed: bool, rtol: float) -> NDArray:
+    def _iterate(
+        self, cycle: Multigrid, b: NDArray, x: NDArray, guessed: bool, rtol: float
+    ) -> NDArray:
         comm, sizes = self._matrix.comm, (b.size, self._matrix.getSize()[0] * b.shape[1])
 
         def on_vectors(function: Callable[[NDArray], NDArray]) -> Callable[..., None]:

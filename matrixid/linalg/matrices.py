@@ -110,6 +110,11 @@ class Rows:
 
     def lumped(self, blocks: NDArray) -> NDArray:
         """For each column, the sum of the rows' blocks times the sizes of its entries."""
-        sums, run = np.zeros((self.ghosts.local, *blocks.shape[1:])), row_kernels(blocks.shape[1] ** 2)
-        run.multiply_transposed(self.count, self.starts, self.columns, abs(self.entries), blocks, sums)
+        sums, run = (
+            np.zeros((self.ghosts.local, *blocks.shape[1:])),
+            row_kernels(blocks.shape[1] ** 2),
+        )
+        run.multiply_transposed(
+            self.count, self.starts, self.columns, abs(self.entries), blocks, sums
+        )
         return self.ghosts.collect(sums)

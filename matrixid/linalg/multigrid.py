@@ -68,7 +68,9 @@ class Multigrid:
         level, count, width = self._levels[depth], *loads.shape
         rows, last = level.rows, depth == len(self._transfers)
         if last and self._inverse is not None:
-            whole = loads if (comm := rows.ghosts.comm).size == 1 else np.vstack(comm.allgather(loads))
+            whole = (
+                loads if (comm := rows.ghosts.comm).size == 1 else np.vstack(comm.allgather(loads))
+            )
             return (self._inverse @ whole.reshape(self._inverse.shape[1], -1)).reshape(loads.shape)
         run = row_kernels(width, level.entries.ndim == 3, level.inverses.ndim == 3)
         matrix = count, rows.starts, level.middles, rows.columns, level.entries

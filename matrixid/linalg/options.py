@@ -8,12 +8,14 @@ from petsc4py import PETSc
 FACTORISATIONS = ("cholesky", "lu")
 #: Not one of PETSc's options: each rank is to factorise a whole copy, whatever the package.
 COPIED = "matrixid_copied"
-#: Vertices up to which each direct solver is the fastest, by dimension.
+#: By dimension, the vertices up to which a stiffness matrix is factorised: where each rank has a
+#: copy, and where they would share one. Multigrid is faster above that.
+_DIRECT_LIMIT, _SHARED_LIMIT = {2: 4_000_000, 3: 4_000}, {2: 100_000, 3: 4_000}
+#: Vertices up to which PETSc's own factorisation is faster than MUMPS.
 _NATIVE_LIMIT = {2: 60_000, 3: 800}
-_MUMPS_LIMIT = {2: 4_000_000, 3: 60_000}
-#: MUMPS analyses the matrix and gathers the loads on one rank, so it suits only a few. On the
-#: fewest, in 2D, that costs more than sharing the factors saves.
-_MUMPS_RANKS, _COPIES_RANKS = 8, {2: 3, 3: 1}
+#: MUMPS analyses the matrix and gathers the loads on one rank. On up to this many ranks, that
+#: costs more than sharing the factors saves.
+_COPIES_RANKS = {2: 3, 3: 1}
 #: Vertices up to which a copy on each of any number of ranks beats their messages.
 _COPIES_LIMIT = {2: 20_000, 3: 4_000}
 #: Vertices up to which CHOLMOD's dense blocks are so small that they slow its solves.
@@ -70,8 +72,7 @@ def _copied(vertices: int, dim: int, ranks: int) -> bool:
 def state_options(vertices: int, dim: int, ranks: int, given: Mapping[str, Any]) -> dict[str, Any]:
     """Options for a stiffness matrix: the user's, completed by what suits the size."""
     given = {key.lstrip("-"): value for key, value in given.items()}
-    import os
-    large = vertices > int(os.environ.get('LIM', {2: 100000, 3: 4000}[dim]))
+    large = vertices > (_DIRECT_LIMIT if _copied(vertices, dim, ranks) else _SHARED_LIMIT)[dim]
     if given.get("pc_type", "gamg" if large else "cholesky") in FACTORISATIONS:
         # CHOLMOD has no LU, and would ignore the options of the other packages.
         tuned = given.get("pc_type") == "lu" or any("factor" in k or "mat_" in k for k in given)

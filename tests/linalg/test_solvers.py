@@ -53,7 +53,9 @@ def test_each_factorisation_solves_and_refuses_a_singular_matrix(dim, vertices, 
     matrix = PETSc.Mat().createAIJ((2, 2), csr=([0, 2, 4], [0, 1, 0, 1], [4.0, 2.0, 2.0, 2.0]))
     matrix.setOption(PETSc.Mat.Option.SPD, True)
     matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-    solver = LinearSolver(matrix, options.state_options(vertices, dim, 1, given))
+    solver = LinearSolver(
+        matrix, options.state_options(vertices, dim, 1, {"pc_type": "cholesky"} | given)
+    )
     assert solver.solve(np.eye(2)) == pytest.approx(np.array([[0.5, -0.5], [-0.5, 1]]))
     assert (solver.preconditioner.getFactorSolverType() == BEST) == bool(BEST and not given)
     matrix[1, 1] = 1

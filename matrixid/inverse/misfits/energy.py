@@ -58,7 +58,9 @@ class Energy(Misfit):
         return self.unit * self.model.edges.products(2 * self.states + self._errors, self._errors)
 
     def curvature(self, conductances: NDArray) -> NDArray:
-        changes = self.model.solve(self.model.edges.flows(conductances, self._around), rtol=STEERING)
+        changes = self.model.solve(
+            self.model.edges.flows(conductances, self._around), rtol=STEERING
+        )
         return 2 * self._against_states(self._weigh(changes))
 
     def use_secant(self) -> None:

@@ -57,7 +57,9 @@ class Preconditioner:
         layout = (*shape, links.ndim == 4) if exact else None
         if self._solver is None or self._layout != layout:
             self._solver, self._layout = None, layout  # Its memory is free for the next one.
-            self._solver = BlockCholesky(neighbours, *layout) if layout else BlockMultigrid(neighbours)
+            self._solver = (
+                BlockCholesky(neighbours, *layout) if layout else BlockMultigrid(neighbours)
+            )
         self._solver.update(links, own)
 
     def __call__(self, residual: NDArray) -> NDArray:
