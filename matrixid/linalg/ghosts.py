@@ -11,7 +11,7 @@ from petsc4py import PETSc
 
 
 class Ghosts:
-    """Copies of the rows with these global indices, after a rank's own. All calls are collective."""
+    """Copies of the rows with these global indices, after a rank's own. Collective."""
 
     def __init__(self, comm: MPI.Comm, owned: int, indices: NDArray) -> None:
         self.comm, self.owned, self.local = comm, owned, owned + len(indices)
@@ -22,6 +22,7 @@ class Ghosts:
             roots = np.column_stack([owners, indices - self._starts[owners]])
             self._forest = PETSc.SF().create(comm)
             self._forest.setGraph(owned, None, roots.astype(PETSc.IntType))
+            self._copied = np.arange(owned).repeat(self._forest.computeDegree())
 
     def owners(self, indices: NDArray) -> NDArray:
         """The rank that owns each global index."""
@@ -39,7 +40,7 @@ class Ghosts:
     def refresh(self, local: NDArray) -> None:
         """Renew the ghost rows in place."""
         if not self._serial:
-            row = _row_type(local.itemsize * prod(local.shape[1:]), summed=False)
+            row = _row_type(local.itemsize * prod(local.shape[1:]))
             exchange = row, local[: self.owned], local[self.owned :], MPI.REPLACE
             self._forest.bcastBegin(*exchange)
             self._forest.bcastEnd(*exchange)
@@ -48,14 +49,16 @@ class Ghosts:
         """The owned rows, with what other ranks hold in their ghosts added. `local` is used up."""
         if self._serial:
             return local
-        local = np.require(local, float, "CW")
-        row = _row_type(prod(local.shape[1:]), summed=True)
-        exchange = row, local[self.owned :], local[: self.owned], MPI.SUM
-        self._forest.reduceBegin(*exchange)
-        self._forest.reduceEnd(*exchange)
+        # PETSc cannot add rows of a type from mpi4py, so it only brings them.
+        ghosts = np.ascontiguousarray(local[self.owned :])
+        copies = np.empty((len(self._copied), *local.shape[1:]), local.dtype)
+        exchange = _row_type(local.itemsize * prod(local.shape[1:])), ghosts, copies
+        self._forest.gatherBegin(*exchange)
+        self._forest.gatherEnd(*exchange)
+        np.add.at(local, self._copied, copies)
         return local[: self.owned]
 
 
 @cache
-def _row_type(count: int, summed: bool) -> MPI.Datatype:
-    return (MPI.DOUBLE if summed else MPI.BYTE).Create_contiguous(count).Commit()
+def _row_type(size: int) -> MPI.Datatype:
+    return MPI.BYTE.Create_contiguous(size).Commit()

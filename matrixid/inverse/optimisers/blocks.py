@@ -21,7 +21,7 @@ def is_factorised(neighbours: Neighbours, dim: int, width: int, alone: bool) -> 
 
 
 class BlockMultigrid:
-    """Links of shape (rows, neighbours[, m, m]) join rows of m unknowns. All calls are collective."""
+    """Links of shape (rows, neighbours[, m, m]) join rows of m unknowns. Collective."""
 
     def __init__(self, neighbours: Neighbours) -> None:
         halo, linked = neighbours.halo, neighbours.areas > 0

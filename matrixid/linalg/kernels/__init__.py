@@ -41,7 +41,7 @@ def kernels(name: str, **sizes: int) -> SimpleNamespace:
 
 def _bound(function: Any, parameters: list[str]) -> Callable[..., None]:
     """Arrays that are only read are converted if need be. Those written must be as declared."""
-    kinds = [
+    kinds: list[tuple[Any, bool]] = [
         (_TYPES[each.replace("const", "").split()[0]] if "*" in each else None, "const" in each)
         for each in parameters
     ]
@@ -52,7 +52,8 @@ def _bound(function: Any, parameters: list[str]) -> Callable[..., None]:
         passed, alive = [], []
         for given, (dtype, read_only) in zip(arguments, kinds, strict=True):
             if dtype is not None:
-                alive.append(array := np.asarray(given, dtype, "C", copy=read_only and None))
+                copy = None if read_only else False
+                alive.append(array := np.asarray(given, dtype, "C", copy=copy))
                 given = array.ctypes.data
             passed.append(given)
         function(*passed)
