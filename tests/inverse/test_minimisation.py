@@ -10,7 +10,7 @@ from synthetic import UNIFORM, box, cell_values, driven, error, fibres, measured
 
 from matrixid import Coefficient, Data, Penalty, Problem, Solver, identify, simulate
 from matrixid.inverse.diagnostics.review import prepare
-from matrixid.inverse.optimisers import blocks, dual
+from matrixid.inverse.optimisers import dual
 from matrixid.inverse.parameters.tensor import TensorField
 
 
@@ -147,8 +147,9 @@ def test_multigrid_leads_to_the_same_minimiser(dim, monkeypatch):
     problem = measured(box(dim, 24 if dim == 2 else 6), driven(dim), fibres(dim), "1%")
     problem = replace(problem, data=Data(noise="1%"), penalty=Penalty(weight=100.0))
     plain = solve(problem, tolerance=1e-7)
-    monkeypatch.setitem(blocks._INCOMPLETE_LIMIT, dim, 0)
     assert error(solve(problem, tolerance=1e-7, petsc={"pc_type": "gamg"}).Q, plain.Q) < 1e-3
+    monkeypatch.setitem(options._DIRECT_LIMIT, dim, 0)
+    assert error(solve(problem, tolerance=1e-7).Q, plain.Q) < 1e-3
 
 
 @pytest.mark.parametrize("design", [driven, pumped])

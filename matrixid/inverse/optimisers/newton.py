@@ -75,13 +75,14 @@ class Newton:
             length = search.along(downhill, tries=20)
         if not length:
             search.return_to_start()
-        if self._is_bare:
-            achieved = length * largest(unknowns.comm, abs(direction))
-            self._radius = np.clip(
-                2 * self._radius if length == 1 else achieved, _NARROWEST, _WIDEST
-            )
         self.residual = predicted / value if value else 0.0
         converged = predicted <= enough or (not length and predicted <= 1e3 * objective.rounding)
+        if converged:  # A step that had nothing to gain says nothing of the model's reach.
+            self._radius = _WIDEST
+        elif self._is_bare:
+            achieved = length * largest(unknowns.comm, abs(direction))
+            radius = 2 * self._radius if length == 1 else achieved
+            self._radius = np.clip(radius, _NARROWEST, _WIDEST)
         return Move(self.residual, length, converged, not length, iterations, count)
 
     @property
