@@ -12,6 +12,7 @@ from matrixid import Coefficient, Data, Penalty, Problem, Solver, identify, simu
 from matrixid.inverse.diagnostics.review import prepare
 from matrixid.inverse.optimisers import dual
 from matrixid.inverse.parameters.tensor import TensorField
+from matrixid.linalg import options
 
 
 def convex(dim, kind="l2", weight=0.003, cells=None):
