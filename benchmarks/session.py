@@ -95,6 +95,7 @@ class Session:
         )
         log = self.scratch / f"log-{os.getpid()}-{next(_numbers):03}.txt"
         environment = os.environ | dict.fromkeys(_THREAD_LIMITS, "1")
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
         paths = [str(source), os.environ.get("PYTHONPATH")]
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
         if ranks > (os.cpu_count() or 1):

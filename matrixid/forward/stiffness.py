@@ -92,6 +92,7 @@ class Stiffness:
         pencil: Pencil,
         options: Mapping[str, Any] | None = None,
         pull: sparse.csr_array | None = None,
+        few_solves: bool = False,
     ) -> None:
         grid, fixed = pencil.grid, pencil.fixed
         self.grid, self.fixed, self._pencil = grid, np.flatnonzero(fixed), pencil
@@ -101,7 +102,7 @@ class Stiffness:
         self._scales = self.matrix.createVecLeft()
         self._pull = None if pull is None else self._without_fixed(pull, fixed)
         size = grid.vertices.map.size_global
-        options = state_options(size, grid.dim, grid.comm.size, options or {})
+        options = state_options(size, grid.dim, grid.comm.size, options or {}, few_solves)
         kind = MultigridSolver if options["pc_type"] == "python" else LinearSolver
         self.solver = kind(self.matrix, options)
         self._stale, self._scale, self._shift = True, 1.0, 0.0
@@ -119,11 +120,15 @@ class Stiffness:
             self._scale /= factor
 
     def solve(self, loads: NDArray, guess: NDArray | None = None, rtol: float = 0.0) -> NDArray:
-        if self._stale:
-            self._assemble()
-        loads = loads * self._scale
+        loads = loads * self.assembled()
         loads[self.fixed] = 0
         return self.solver.solve(loads, guess, rtol)
+
+    def assembled(self) -> float:
+        """Bring `matrix` up to date, and give the factor by which it is scaled."""
+        if self._stale:
+            self._assemble()
+        return self._scale
 
     def _assemble(self) -> None:
         matrix = self.matrix

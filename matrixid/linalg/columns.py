@@ -29,7 +29,7 @@ class MultigridSolver(LinearSolver):
         if self._state != self._matrix.stateGet():
             if self._cycle is None:
                 self._cycle, self._pace = Multigrid(self._matrix), np.inf
-            self._cycle.update(self._matrix)
+            self._cycle.follow(self._matrix)
             self._state = self._matrix.stateGet()
 
     def _solve(self, loads: NDArray, guess: NDArray | None, rtol: float) -> NDArray:

@@ -1,5 +1,6 @@
 """Sparse matrices that multiply NumPy arrays."""
 
+from math import prod
 from types import SimpleNamespace
 
 from mpi4py import MPI
@@ -108,13 +109,9 @@ class Rows:
         arrays = self.starts, self.columns, self.entries, self.ghosts.spread(x), out
         row_kernels(x.shape[1]).multiply(self.count, *arrays)
 
-    def lumped(self, blocks: NDArray) -> NDArray:
-        """For each column, the sum of the rows' blocks times the sizes of its entries."""
-        sums, run = (
-            np.zeros((self.ghosts.local, *blocks.shape[1:])),
-            row_kernels(blocks.shape[1] ** 2),
-        )
-        run.multiply_transposed(
-            self.count, self.starts, self.columns, abs(self.entries), blocks, sums
-        )
+    def transposed(self, x: NDArray, entries: NDArray | None = None) -> NDArray:
+        """The transpose times x, with other `entries` if they are given."""
+        sums = np.zeros((self.ghosts.local, *x.shape[1:]))
+        arrays = self.starts, self.columns, self.entries if entries is None else entries, x, sums
+        row_kernels(prod(x.shape[1:])).multiply_transposed(self.count, *arrays)
         return self.ghosts.collect(sums)

@@ -14,6 +14,7 @@ from scipy import sparse
 from matrixid.linalg import tensors
 from matrixid.linalg.ksp import LinearSolver
 from matrixid.linalg.matrices import Rows, row_kernels
+from matrixid.parallel import largest
 
 _COARSENING = {
     "ksp_type": "preonly",
@@ -28,6 +29,8 @@ _COARSENING = {
 }
 #: A coarsest level with more unknowns would not coarsen further, and so is only smoothed.
 _MOST_DENSE = 1500
+#: The change in the logarithm of any diagonal entry at which coarse levels are formed anew.
+_STALE = 0.3
 
 
 class Multigrid:
@@ -41,8 +44,8 @@ class Multigrid:
         self._interpolations = [pc.getMGInterpolation(level) for level in levels]
         coarsener.destroy()
         self._transfers = [Rows(each) for each in self._interpolations]
-        self._products: list[PETSc.Mat | None] = [None] * len(levels)
         self._levels: list[_Level] = []
+        self._projected = np.empty(0)
 
     def update(
         self, matrix: PETSc.Mat, blocks: NDArray | None = None, entries: NDArray | None = None
@@ -53,15 +56,29 @@ class Multigrid:
         """
         for depth in range(len(self._transfers) + 1):
             if depth:
-                matrix = self._products[depth - 1] = matrix.ptap(
-                    self._interpolations[depth - 1], self._products[depth - 1]
-                )
+                # A product that is kept for reuse would hold several times its own memory.
+                finer, matrix = matrix, matrix.ptap(self._interpolations[depth - 1])
+                if depth > 1:
+                    finer.destroy()
                 # Lumping keeps a block for each row, and errs on the stiff side.
-                blocks = None if blocks is None else self._transfers[depth - 1].lumped(blocks)
+                P = self._transfers[depth - 1]
+                blocks = None if blocks is None else P.transposed(blocks, abs(P.entries))
             if depth == len(self._levels):
                 self._levels.append(_Level(matrix))
             self._levels[depth].update(matrix, blocks, None if depth else entries)
         self._inverse = _dense_inverse(matrix, blocks) if entries is None or depth else None
+        if depth:
+            matrix.destroy()
+
+    def follow(self, matrix: PETSc.Mat) -> None:
+        """Like `update`, but the coarse levels stay while the matrix is near the one they had."""
+        if self._transfers and self._levels:
+            (level := self._levels[0]).update(matrix, None, None)
+            changes = abs(np.log(level.inverses / self._projected))
+            if largest(matrix.comm.tompi4py(), changes) < _STALE:
+                return
+        self.update(matrix)
+        self._projected = self._levels[0].inverses
 
     def __call__(self, loads: NDArray, depth: int = 0) -> NDArray:
         """An approximate solution for each column."""

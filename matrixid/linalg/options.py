@@ -9,8 +9,8 @@ FACTORISATIONS = ("cholesky", "lu")
 #: Not one of PETSc's options: each rank is to factorise a whole copy, whatever the package.
 COPIED = "matrixid_copied"
 #: By dimension, the vertices up to which a stiffness matrix is factorised: where each rank has a
-#: copy, and where they would share one. Multigrid is faster above that.
-_DIRECT_LIMIT, _SHARED_LIMIT = {2: 4_000_000, 3: 4_000}, {2: 100_000, 3: 4_000}
+#: copy that serves many solves, and otherwise. Multigrid takes less time or memory above that.
+_DIRECT_LIMIT, _ITERATIVE_LIMIT = {2: 4_000_000, 3: 4_000}, {2: 150_000, 3: 4_000}
 #: Vertices up to which PETSc's own factorisation is faster than MUMPS.
 _NATIVE_LIMIT = {2: 60_000, 3: 800}
 #: MUMPS analyses the matrix and gathers the loads on one rank. On up to this many ranks, that
@@ -69,10 +69,13 @@ def _copied(vertices: int, dim: int, ranks: int) -> bool:
     return ranks <= _COPIES_RANKS[dim] or vertices <= _COPIES_LIMIT[dim]
 
 
-def state_options(vertices: int, dim: int, ranks: int, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Options for a stiffness matrix: the user's, completed by what suits the size."""
+def state_options(
+    vertices: int, dim: int, ranks: int, given: Mapping[str, Any], few_solves: bool = False
+) -> dict[str, Any]:
+    """Options for a stiffness matrix: the user's, completed by what suits its size and use."""
     given = {key.lstrip("-"): value for key, value in given.items()}
-    large = vertices > (_DIRECT_LIMIT if _copied(vertices, dim, ranks) else _SHARED_LIMIT)[dim]
+    repaid = _copied(vertices, dim, ranks) and not few_solves
+    large = vertices > (_DIRECT_LIMIT if repaid else _ITERATIVE_LIMIT)[dim]
     if given.get("pc_type", "gamg" if large else "cholesky") in FACTORISATIONS:
         # CHOLMOD has no LU, and would ignore the options of the other packages.
         tuned = given.get("pc_type") == "lu" or any("factor" in k or "mat_" in k for k in given)

@@ -25,6 +25,7 @@ class Misfit(ABC):
         convex: Whether it is convex in Q.
         sparse: Whether the readings are too few for a cell-local preconditioner.
         secant: Whether its curvature is one for long steps: see `use_secant`.
+        coarse: Whether its curvature is that of coarser states: see `shortfall`.
         scalars: The unknowns of the named parameters, if it has any: see `Profiled`.
     """
 
@@ -35,7 +36,7 @@ class Misfit(ABC):
     unit = 1.0
     squares: float | None = None
     least_variance = noise_share = 0.0
-    convex = sparse = secant = False
+    convex = sparse = secant = coarse = False
     scalars = np.empty(0)
 
     def __init__(self, simulation: Simulation, data: WeightedData) -> None:
@@ -61,6 +62,13 @@ class Misfit(ABC):
     @abstractmethod
     def sample(self, seed: int) -> NDArray:
         """A random vector whose covariance is the Gauss–Newton Hessian."""
+
+    def shortfall(self, conductances: NDArray) -> float:
+        """What a `coarse` curvature misses of the Hessian's quadratic form."""
+        return 0.0
+
+    def refine(self) -> None:  # noqa: B027
+        """Bring a `coarse` curvature closer to the Hessian."""
 
     def local_curvature(self) -> NDArray:
         """Blocks of the cell-local form 2 Σ ∫ H∇u · Q⁻¹ H∇u, which bounds the energy's Hessian."""

@@ -1,6 +1,8 @@
 """The energy misfit, relaxed for noisy full fields."""
 
+from collections.abc import Mapping
 from hashlib import sha256
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,10 +10,16 @@ from numpy.typing import NDArray
 from matrixid.forward.simulation import Simulation
 from matrixid.forward.stiffness import Stiffness
 from matrixid.inverse.data import WeightedData
+from matrixid.inverse.misfits.coarse import CoarseResponse, lattice_for
 from matrixid.inverse.misfits.energy import STEERING, Energy
 from matrixid.inverse.misfits.fields import FullFields, noise_energy
 from matrixid.inverse.misfits.misfit import Misfit
 from matrixid.parallel import total
+
+#: The first lattice's intervals within the reach, and the factor by which each next one is finer.
+_INTERVALS, _FINER = 8, 1.6
+#: How closely iterative solvers find z. The value is a minimum, so its error is the square of this.
+_MINIMAL = 1e-6
 
 
 class Relaxed(Energy):
@@ -29,12 +37,14 @@ class Relaxed(Energy):
     ) -> None:
         Misfit.__init__(self, simulation, data)
         self.fitted = data = data.nearest(given.values)
-        model, slack = self.model, _slack(data, typical, given.energy)
+        model, (reach, slack) = self.model, _relaxation(data, typical, given.energy)
         self.unit, self.signal, self.count = 1 / slack, given.energy / slack, data.count
         if data.sigma is not None:  # Where z follows the readings, their noise leaves less than 1.
             pull = slack * total(self.comm, data.weights.sum())
             self.least_variance = 1 / (1 + pull / noise_energy(model, typical, 1.0))
         self._errors = np.zeros_like(model.loads)
+        if lattice_for(model.grid, reach / _INTERVALS) is not None:
+            model.expect_few_solves()
         self._ties: dict[tuple, tuple[Stiffness, list[int]]] = {}
         read = self.observations.sums(data.weights) > 0
         for family in model.families:
@@ -45,6 +55,28 @@ class Relaxed(Energy):
                 if key not in self._ties:
                     self._ties[key] = model.stiffness(family, family.fixed, pull), []
                 self._ties[key][1].append(k)
+        self._use_lattice(reach / _INTERVALS)
+
+    def curvature(self, conductances: NDArray) -> NDArray:
+        if self._response is None:
+            return super().curvature(conductances)
+        fields = self._response(self.model.edges.flows(conductances, self._around))
+        return self._against_states(2 * self.unit * fields)
+
+    def shortfall(self, conductances: NDArray) -> float:
+        missed = super().curvature(conductances) - self.curvature(conductances)
+        return total(self.comm, conductances @ missed)
+
+    def refine(self) -> None:
+        self._use_lattice(self._spacing / _FINER)
+
+    @property
+    def state(self) -> dict[str, Any]:
+        return super().state | {"spacing": self._spacing}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        if state.get("spacing", self._spacing) < 0.99 * self._spacing:
+            self._use_lattice(state["spacing"])
 
     def precisions(self) -> NDArray:
         return self.fitted.precisions
@@ -64,10 +96,16 @@ class Relaxed(Energy):
         )
         return value, 2 * self.unit * self._against_states(fields)
 
+    def _use_lattice(self, spacing: float) -> None:
+        self._spacing, points = spacing, lattice_for(self.model.grid, spacing)
+        ties = [(key[0], *each) for key, each in self._ties.items()]
+        self._response = None if points is None else CoarseResponse(self.model, points, ties)
+        self.coarse = points is not None
+
     def _value(self) -> float:
         residuals = self.fitted.values - self.observations.of(self.states)
         residuals -= self.observations.offsets(residuals, self.fitted.weights)
-        self._errors = self._reconcile(residuals, self._errors)
+        self._errors = self._reconcile(residuals, self._errors, _MINIMAL)
         left = residuals - self.observations.of(self._errors)
         squares = total(self.comm, self.fitted.weights @ left**2)
         return self.unit * self._energy(self._errors) + squares
@@ -88,8 +126,8 @@ class Relaxed(Energy):
         return errors
 
 
-def _slack(data: WeightedData, typical: float, signal: float) -> float:
-    """The slack at which z follows the readings over a few times the detail that they resolve.
+def _relaxation(data: WeightedData, typical: float, signal: float) -> tuple[float, float]:
+    """A few times the detail that the readings resolve, and the slack with which z follows that.
 
     Finer detail is then fitted as by least squares, and coarser as by the energy misfit, whose
     Hessian the cell-local preconditioner matches.
@@ -99,4 +137,4 @@ def _slack(data: WeightedData, typical: float, signal: float) -> float:
     precision = total(model.comm, data.weights.sum()) / model.loads.shape[1]
     information = precision * signal * grid.length**2 / (typical * grid.volume)
     reach = 6 * grid.length * information ** (-1 / (4 + grid.dim))
-    return typical * grid.volume / (precision * reach**2)
+    return reach, typical * grid.volume / (precision * reach**2)

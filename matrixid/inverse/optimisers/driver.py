@@ -35,7 +35,7 @@ class Driver:
     """Minimises an objective from where it stands. All calls are collective.
 
     Newton's steps search for an automatic weight, whichever method then finishes. The paper's step
-    begins anew at `start`. Once they have converged, a `choice` of prior is made.
+    begins anew at `start`. Near their minimum, a `choice` of prior is made.
     """
 
     def __init__(
@@ -80,7 +80,7 @@ class Driver:
             if not self._retune(move):
                 self.converged, self.stuck = bool(move.converged), bool(move.stuck)
             done = self.converged or self.stuck
-            if done and self.choice and not self.choice.made and self.choice.make(self.mesh_noise):
+            if self.choice and self.choice.consider(move, self.mesh_noise, done):
                 self._follow(self.choice)
                 self.converged = self.stuck = False
             if callback is not None:

@@ -12,6 +12,8 @@ from matrixid.linalg.krylov import Map, conjugate_gradients
 
 #: Zones with up to this many unknowns have their Hessian formed at each step.
 DENSE_LIMIT = 250
+#: The share of a solution's energy that a coarse curvature may miss before it is refined.
+_MOST_SHORTFALL = 0.05
 
 
 class Hessian:
@@ -84,7 +86,12 @@ class Hessian:
             None if guess is None else guess.reshape(flat),
             minorant=self._preconditioner.local is None,
         )
-        return solutions.reshape(loads.shape), iterations
+        solutions = solutions.reshape(loads.shape)
+        if self._is_too_coarse(solutions[0], loads[0]):
+            self.objective.misfit.refine()
+            solutions, more = self.solve(loads, relative, absolute, solutions)
+            iterations += more
+        return solutions, iterations
 
     def samples(self, seeds: Sequence[int], error: float) -> NDArray:
         """Random vectors whose covariance is the inverse, each within this energy of its error."""
@@ -109,6 +116,13 @@ class Hessian:
         if self._blocks is not None:
             product += tensors.times(self._blocks, direction)
         return product
+
+    def _is_too_coarse(self, solution: NDArray, load: NDArray) -> bool:
+        objective = self.objective
+        if not (self._with_misfit and objective.misfit.coarse):
+            return False
+        missed = objective.misfit.shortfall(objective.to_edges(solution))
+        return abs(missed) > _MOST_SHORTFALL * self.unknowns.dot(solution, load)
 
     def _precondition(self, residual: NDArray) -> NDArray:
         if self._normal is None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
+from scipy import linalg, ndimage
 
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.optimisers.newton import ARMIJO, TOLERANCE
@@ -100,9 +100,7 @@ class ModalHessian:
             best = np.argsort(-signals)[: min((signals > _STRONG * own).sum(), _MOST_LEADING)]
             self._leading = best, self._block(best)
         best, block = self._leading
-        block = block * np.outer(amplitudes[best], amplitudes[best])
-        values, vectors = np.linalg.eigh(block)
-        inverse = vectors / (abs(values) + own) @ vectors.T
+        inverse = _shifted_inverse(block * np.outer(amplitudes[best], amplitudes[best]), own)
 
         def precondition(row: NDArray) -> NDArray:
             image = row / (signals + own)
@@ -176,3 +174,12 @@ class ModalNewton:
             move(length := 0.0)
         converged = predicted <= enough or (not length and predicted <= 1e3 * objective.rounding)
         return Move(predicted / value if value else 0.0, length, converged, not length, iterations)
+
+
+def _shifted_inverse(block: NDArray, shift: float) -> NDArray:
+    try:
+        identity = np.eye(len(block))
+        return linalg.cho_solve(linalg.cho_factor(block + shift * identity), identity)
+    except linalg.LinAlgError:  # Iterative solves can leave the block indefinite.
+        values, vectors = np.linalg.eigh(block)
+        return vectors / (abs(values) + shift) @ vectors.T

@@ -70,7 +70,9 @@ def uniform_fit(misfit: Misfit, start: Start) -> NDArray:
     newton = Newton(objective, tolerance=_ROUGHLY)
     for _ in range(_MOST_STEPS):
         objective.weight = _ROUGHLY * objective.misfit_value / model.grid.volume
-        if (move := newton.step()).converged or move.stuck:
+        move = newton.step()
+        # After a full step that gains so little, the next would gain about its square.
+        if move.converged or move.stuck or (move.length == 1 and move.residual < 10 * _ROUGHLY):
             break
     return model.comm.bcast(unknowns.matrices(unknowns.physical(objective.x)))[0]
 
@@ -114,8 +116,9 @@ def _by_steady_fit(data: WeightedData) -> float:
         return float(min(sizes, key=lambda q: norm(unexplained(q))))
     # u = (the boundary values' part) + (the sources' part) / q.
     model.set(model.uniform(1.0))
-    driven = centred(observations.of(model.solve(model.loads)))
-    rest = centred(values - observations.of(model.values - model.solve(model.apply(model.values))))
+    driven = centred(observations.of(model.solve(model.loads, rtol=_ROUGHLY**2)))
+    lifted = model.values - model.solve(model.apply(model.values), rtol=_ROUGHLY**2)
+    rest = centred(values - observations.of(lifted))
     overlap, strength, size = total(model.comm, driven @ rest), norm(driven), norm(rest)
     if not strength or not size:
         return 1.0

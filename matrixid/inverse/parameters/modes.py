@@ -4,8 +4,8 @@ from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
+from matrixid.fem.lattice import interpolation
 from matrixid.inverse.parameters.tensor import TensorField
 from matrixid.linalg.matrices import product, transposed_product
 from matrixid.parallel import total
@@ -45,7 +45,7 @@ class Modes:
         self._points = np.ceil(_OVERSAMPLING * self.counts * (last - first) + 1.1).astype(int)
         axes = zip(first, last, self._points, self.counts, self.sides, strict=True)
         self._cosines = [_cosines(np.linspace(a, b, n), *rest) for a, b, n, *rest in axes]
-        self._to_cells = _interpolation((places - first) / (last - first), self._points)
+        self._to_cells = interpolation((places - first) / (last - first), self._points)
         squares = [
             (np.pi * np.arange(n) / side) ** 2
             for n, side in zip(self.counts, self.sides, strict=True)
@@ -79,18 +79,6 @@ def _counts(sides: NDArray, wanted: float) -> NDArray:
 def _cosines(places: NDArray, count: int, side: float) -> NDArray:
     orders = np.arange(count)
     return np.cos(np.pi * np.outer(places, orders)) * np.sqrt(np.where(orders, 2, 1) / side)
-
-
-def _interpolation(places: NDArray, points: NDArray) -> sparse.csr_array:
-    """Multilinear, from a lattice on the unit box."""
-    steps = places * (points - 1)
-    below = steps.astype(int).clip(0, points - 2)
-    corners = np.array(list(np.ndindex((2,) * len(points))))
-    columns = [np.ravel_multi_index(tuple((below + each).T), points) for each in corners]
-    weights = [abs(1 - each - (steps - below)).prod(axis=1) for each in corners]
-    starts = len(corners) * np.arange(len(places) + 1, dtype=np.int32)
-    arrays = np.ravel(weights, order="F"), np.ravel(columns, order="F").astype(np.int32), starts
-    return sparse.csr_array(arrays, (len(places), points.prod()))
 
 
 def _by_axes(matrices: list[NDArray], rows: NDArray) -> NDArray:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.optimisers.modal import ModalHessian
+from matrixid.inverse.optimisers.rule import Move
 from matrixid.inverse.posterior.mesh_noise import MeshNoise
 from matrixid.inverse.priors.matern import Matern
 from matrixid.inverse.weights.evidence import Evidence
@@ -35,12 +36,29 @@ class PriorChoice:
 
     def __init__(self, objective: Objective, penalty: Penalty, search: WeightSearch) -> None:
         self._objective, self._penalty, self._search = objective, penalty, search
-        self.made, self.freedom = False, 0.0
+        self.made, self.freedom, self._tried = False, 0.0, False
 
-    def make(self, mesh_noise: MeshNoise) -> bool:
-        """Say whether the objective has moved to a Matérn prior."""
-        objective, penalty, weight = self._objective, self._penalty, self._objective.weight
-        self.made, asked, freedom = True, penalty.kind == "matern", self._search.trials[-1].freedom
+    def consider(self, move: Move, mesh_noise: MeshNoise, converged: bool) -> bool:
+        """Say whether the objective has moved to a Matérn prior after this step.
+
+        The smooth fit need not be finished for that. But only the finished one rules it out.
+        """
+        objective, search, weight = self._objective, self._search, self._objective.weight
+        if self.made or not (converged or (not self._tried and search.is_near(move))):
+            return False
+        fitted = weight if converged else search.trials[-1].weight
+        adopted = self._adopts(mesh_noise, fitted)
+        self.made, self._tried = adopted or converged, True
+        if adopted:
+            search.active = False
+        else:
+            objective.weight = weight
+        return adopted
+
+    def _adopts(self, mesh_noise: MeshNoise, weight: float) -> bool:
+        """`weight` is the smooth penalty's in the fit at the objective's point."""
+        objective, penalty = self._objective, self._penalty
+        asked, freedom = penalty.kind == "matern", self._search.trials[-1].freedom
         mesh = mesh_noise()
         bounded = total(objective.comm, objective.unknowns.on_bounds(objective.x).any())
         # There is no likelihood to trust on a bound, or for exact fields of unknown error.
@@ -70,7 +88,6 @@ class PriorChoice:
         left = bands.freedom_at(prior.log_variances(evidence.wavenumbers, found))
         wanted = gain > -_DECISIVE and (sparse or left < min(_SMOOTHER * freedom, _MOST_FREEDOM))
         if not (asked or objective.comm.bcast(wanted)):
-            objective.weight = weight
             return False
         evidence.freedom = objective.comm.bcast(left)
         for _ in range(_ROUNDS):
@@ -81,7 +98,6 @@ class PriorChoice:
                 break
         # A degree of freedom takes up to two variances off the misfit. Any more was real detail.
         if not asked and evidence.excess() > 2 * (freedom + _DECISIVE) * noise:
-            objective.weight = weight
             return False
         prior.adopt(found)
         self.freedom = evidence.freedom
@@ -105,13 +121,15 @@ class PriorChoice:
     @property
     def state(self) -> dict[str, Any]:
         """What a checkpoint keeps. Only rank 0's is written, and that has all coefficients."""
-        prior, state = self._objective.prior, {"made": self.made, "freedom": self.freedom}
+        prior = self._objective.prior
+        state = {"made": self.made, "freedom": self.freedom, "tried": self._tried}
         if not isinstance(prior, Matern):
             return state
         return state | {"matern": prior.hyperparameters, "coefficients": prior.coefficients}
 
     def restore(self, state: dict[str, Any]) -> None:
         self.made, self.freedom = state["made"], state["freedom"]
+        self._tried = state.get("tried", True)
         if "matern" in state:
             (prior := _new_prior(self._objective, self._penalty.length)).adopt(
                 np.array(state["matern"])

@@ -15,6 +15,8 @@ from matrixid.inverse.weights.freedom import Count, Counter
 #: The search ends when the weight is within this share of where it is heading.
 _SETTLED = 0.04
 _MOST_TRIALS = 80
+#: A step's relative gain, and a factor in the weight, within which a fit can judge other priors.
+_NEAR_MINIMUM, _NEAR_WEIGHT = 0.15, 2.5
 #: The predictive risk has a flat minimum, and trusts the noise to be independent.
 _MOST_RISE = 5.0
 #: Readings are trusted to no better than this share of what the start leaves unexplained: for
@@ -77,6 +79,13 @@ class WeightSearch:
             self.active, self.rise = False, self._rise(move.count, hessian)
             distance += np.log(self.rise)
         objective.weight = weight * float(np.exp(distance))
+
+    def is_near(self, move: Move) -> bool:
+        """Whether this step has come near the minimum for a weight that is near the fixed point."""
+        if not (self.trials and move.count and move.length == 1 and move.residual < _NEAR_MINIMUM):
+            return False
+        last = self.trials[-1]
+        return abs(np.log(last.proposal / last.weight)) < np.log(_NEAR_WEIGHT)
 
     def noise(self, freedom: float) -> float:
         """The variance of the readings' errors. The mesh's count where they are the larger."""
