@@ -4,8 +4,6 @@ GAMG finds the levels, and PETSc forms their Galerkin matrices. The cycle here t
 matrix once for all columns. A block for each row may couple the columns.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 from petsc4py import PETSc
@@ -21,7 +19,7 @@ _COARSENING = {
     "pc_type": "gamg",
     "pc_gamg_coarse_eq_limit": 30,
     "pc_gamg_threshold": 0.0,
-    "pc_gamg_aggressive_coarsening": 0,
+    "pc_gamg_aggressive_coarsening": 1,
     # Only the interpolations are used, so the smoothers need no set-up.
     "mg_levels_ksp_type": "preonly",
     "mg_levels_pc_type": "none",
@@ -36,9 +34,8 @@ _STALE = 0.3
 class Multigrid:
     """A V-cycle for a matrix with the `graph`'s pattern. All calls are collective."""
 
-    def __init__(self, graph: PETSc.Mat, **coarsening: Any) -> None:
-        options = _COARSENING | {f"pc_gamg_{key}": value for key, value in coarsening.items()}
-        (coarsener := LinearSolver(graph, options)).set_up()
+    def __init__(self, graph: PETSc.Mat) -> None:
+        (coarsener := LinearSolver(graph, _COARSENING)).set_up()
         pc = coarsener.preconditioner
         levels = range(pc.getMGLevels() - 1, 0, -1)
         self._interpolations = [pc.getMGInterpolation(level) for level in levels]

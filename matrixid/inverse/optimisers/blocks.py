@@ -37,7 +37,7 @@ class BlockMultigrid:
         self._matrix = PETSc.Mat().createAIJ((sizes, sizes), csr=csr, comm=halo.comm)
         self._matrix.setOption(PETSc.Mat.Option.SPD, True)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        self.solve = Multigrid(self._matrix, aggressive_coarsening=1)
+        self.solve = Multigrid(self._matrix)
 
     def update(self, links: NDArray, blocks: NDArray) -> None:
         """Blocks of width 1 serve every column."""
