@@ -25,8 +25,10 @@ demo: setup ## Identify the tensor of a composite plate
 	$(BIN)/matrixid demo plate --out $(OUT)/plate
 
 # Tests start MPI ranks beside the other workers, so a waiting rank must give up its core.
+# Without bytecode, each of their processes would compile the package again.
 test: setup ## Run the tests, on all cores
 	OMP_NUM_THREADS=1 MPIR_CVAR_ENABLE_HEAVY_YIELD=1 MPIR_CVAR_POLLS_BEFORE_YIELD=20 \
+		PYTHONDONTWRITEBYTECODE= \
 		$(BIN)/python -m pytest --numprocesses $(JOBS) --maxprocesses 8 --dist worksteal $(ARGS)
 
 lint: setup ## Check style, types and the order of imports

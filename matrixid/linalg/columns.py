@@ -24,6 +24,7 @@ class MultigridSolver(LinearSolver):
     def __init__(self, matrix: PETSc.Mat, options: Mapping[str, Any]) -> None:
         super().__init__(matrix, options)
         self._cycle: Multigrid | None = None
+        self.iterations = 0
 
     def set_up(self) -> None:
         if self._state != self._matrix.stateGet():
@@ -72,6 +73,7 @@ class MultigridSolver(LinearSolver):
         try:
             ksp.solve(*vectors)
             self._check()
+            self.iterations = ksp.getIterationNumber()
             self._keep_pace(ksp.getConvergenceHistory())
         finally:
             ksp.reset()
