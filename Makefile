@@ -27,8 +27,8 @@ demo: setup ## Identify the tensor of a composite plate
 # Tests start MPI ranks beside the other workers, so a waiting rank must give up its core.
 # Without bytecode, each of their processes would compile the package again.
 test: setup ## Run the tests, on all cores
-	OMP_NUM_THREADS=1 MPIR_CVAR_ENABLE_HEAVY_YIELD=1 MPIR_CVAR_POLLS_BEFORE_YIELD=20 \
-		PYTHONDONTWRITEBYTECODE= \
+	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= MPIR_CVAR_ENABLE_HEAVY_YIELD=0 \
+		MPIR_CVAR_CH4_PROGRESS_THROTTLE=1 MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT=50 \
 		$(BIN)/python -m pytest --numprocesses $(JOBS) --maxprocesses 8 --dist worksteal $(ARGS)
 
 lint: setup ## Check style, types and the order of imports

@@ -44,6 +44,10 @@ class Family:
     floating: bool = False
     held: NDArray = field(init=False)
 
+    def among(self, experiments: NDArray) -> NDArray:
+        """Which of these experiments are its own. `np.isin` is slow on so few."""
+        return np.equal.outer(experiments, self.experiments).any(axis=1)
+
 
 class Model:
     """M ∂u/∂t + (A(Q) + R) u = f for each experiment. All calls are collective.
@@ -145,11 +149,7 @@ class Model:
         local = self.grid.vertices.spread(states)
         flows = np.zeros_like(local)
         for family, matrix in present.items():
-            k = (
-                family.experiments
-                if experiments is None
-                else np.isin(experiments, family.experiments)
-            )
+            k = family.experiments if experiments is None else family.among(experiments)
             flows[:, k] = matrix @ local[:, k]
         return self.grid.vertices.collect(flows)
 

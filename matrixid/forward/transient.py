@@ -158,7 +158,7 @@ class Transient:
             return self._solver(families[0], j).solve(loads, rtol=rtol)
         solutions = np.empty_like(loads)
         for family in families:
-            columns = np.isin(experiments, family.experiments)
+            columns = family.among(experiments)
             solutions[:, columns] = self._solver(family, j).solve(loads[:, columns], rtol=rtol)
         return solutions
 
