@@ -88,7 +88,15 @@ class Evidence:
         if self._solutions is not None:
             self._solutions[0] = prior.coefficients
         error = _ERROR * own * max(self.freedom, 1)
-        self._solutions = hessian.solve_modes(loads, 0.0, error, self._solutions)[0]
+        # Sensors' few directions serve every load. For full fields the probes are done far sooner.
+        groups = [slice(None)] if hessian.objective.misfit.sparse else [slice(1), slice(1, None)]
+        guesses = [None if self._solutions is None else self._solutions[k] for k in groups]
+        self._solutions = np.concatenate(
+            [
+                hessian.solve_modes(loads[k], 0.0, error, guess)[0]
+                for k, guess in zip(groups, guesses, strict=True)
+            ]
+        )
         fit, noise, unseen = np.split(self._solutions, [1, 1 + len(noises)])
         prior.coefficients = fit[0].copy()
         # The second has the covariance G − G², and the third G².
