@@ -48,6 +48,7 @@ def identify(
     driver.run(callback)
     pause()
     mesh_error = correct_for_mesh(driver)
+    pause()
 
     assessment = (
         assess(driver, mesh_error, samples)

@@ -38,6 +38,7 @@ def cross_validate(residuals: Residuals, pause: Callable[[], object]) -> tuple[V
         left_out = used & (fold_of % folds == fold)
         if not total(model.comm, left_out.sum()) or not total(model.comm, (used & ~left_out).sum()):
             continue
+        pause()
         driver = formulate(misfit.simulation, used & ~left_out)
         driver.run(lambda _: pause())
         rest = driver.objective.misfit
