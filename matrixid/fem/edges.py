@@ -29,14 +29,22 @@ class Edges:
 
     def flows(self, conductances: NDArray, states: NDArray) -> NDArray:
         """A u: the net flow out of each owned vertex, for each column. Collective."""
-        local = self.grid.vertices.spread(states)
-        flows = np.zeros(local.shape)
-        kernels("edges", K=local.shape[1]).flows(self.count, self.ends, conductances, local, flows)
-        return self.grid.vertices.collect(flows)
+        vertices = self.grid.vertices
+        return vertices.collect(self.local_flows(conductances, vertices.spread(states)))
 
     def products(self, u: NDArray, v: NDArray) -> NDArray:
         """Σ over columns of Δu · Δv for each edge: the derivative of uᵀ A v. Collective."""
-        u, v, products = *map(self.grid.vertices.spread, (u, v)), np.empty(self.count)
+        return self.local_products(*map(self.grid.vertices.spread, (u, v)))
+
+    def local_flows(self, conductances: NDArray, local: NDArray) -> NDArray:
+        """This rank's part of `flows`. It takes and gives rows for the ghosts too."""
+        flows = np.zeros(local.shape)
+        kernels("edges", K=local.shape[1]).flows(self.count, self.ends, conductances, local, flows)
+        return flows
+
+    def local_products(self, u: NDArray, v: NDArray) -> NDArray:
+        """`products` of states that have their ghost rows."""
+        products = np.empty(self.count)
         kernels("edges", K=u.shape[1]).products(self.count, self.ends, u, v, products)
         return products
 

@@ -46,19 +46,20 @@ class GreensJacobian(Jacobian):
 
     def jvec(self, conductances: NDArray, rtol: float) -> NDArray:
         greens, basis, mixing = self._factors
-        table = total(self.edges.grid.comm, greens.T @ self.edges.flows(conductances, basis))
+        table = total(self.edges.grid.comm, greens.T @ self.edges.local_flows(conductances, basis))
         return -self.sensors.readings(table @ mixing)
 
     def jtvec(self, weights: NDArray, rtol: float) -> NDArray:
         if not rtol:  # A gradient is exact, and may be all that is needed at this Q.
             return super().jtvec(weights, rtol)
         greens, basis, mixing = self._factors
-        return self.edges.products(basis, greens @ (self.sensors.table(-weights) @ mixing.T))
+        return self.edges.local_products(basis, greens @ (self.sensors.table(-weights) @ mixing.T))
 
     @cached_property
     def _factors(self) -> tuple[NDArray, NDArray, NDArray]:
         """The Green's functions, and the states as a basis and its mixing.
 
+        Both have their ghost rows, so that products need no exchange.
         Electrodes drive many more experiments than they can make independent.
         """
         comm, edges = self.edges.grid.comm, self.edges
@@ -70,7 +71,8 @@ class GreensJacobian(Jacobian):
         sizes = np.sqrt(gram.diagonal().clip(1e-300))
         values, vectors = np.linalg.eigh(gram / np.outer(sizes, sizes))
         kept = vectors[:, values > 1e-13 * values[-1]].T
-        return greens, states @ (kept / sizes).T, kept * sizes
+        spread = edges.grid.vertices.spread
+        return spread(greens), spread(states @ (kept / sizes).T), kept * sizes
 
 
 def jacobian(
