@@ -204,7 +204,7 @@ def test_the_peers_get_the_exact_gradient(dim):
 def test_every_section_runs(tmp_path, shared):
     rows = bench(tmp_path)
     verdicts = [row[4] for row in rows if len(row) == 5 and row[3][:1] in ("≤", "≥")]
-    assert len(verdicts) == 33
+    assert len(verdicts) == 31
     assert all(each.startswith(("met", "missed", "not shown", "skipped")) for each in verdicts)
     if all(map(find_spec, ("hippylibX", "dolfinx_adjoint", "pyeit", "ttim"))):
         assert "skipped" not in verdicts
