@@ -66,9 +66,6 @@ def test_planned_readings_lower_the_true_error_most(falls):
     assert planned > max(random, spread)
 
 
-@pytest.mark.xfail(
-    reason="The fall is 20.0% against a predicted 30.3%: short by just over a third."
-)
 def test_the_true_error_falls_by_within_a_third_of_the_prediction(falls):
     promised, planned, *_ = falls
     assert planned == pytest.approx(promised, rel=1 / 3)
