@@ -9,7 +9,7 @@ from matrixid.fem.grid import Grid
 from matrixid.fem.lattice import interpolation
 from matrixid.forward.stiffness import Stiffness
 from matrixid.linalg.ksp import LinearSolver
-from matrixid.linalg.matrices import Rows, to_petsc
+from matrixid.linalg.matrices import Rows, declare_definite, from_petsc, to_petsc
 from matrixid.linalg.options import cholesky_options
 
 #: Added to the diagonal, as a share of it: the hats are dependent where the mesh is the coarser.
@@ -52,7 +52,7 @@ class CoarseStiffness:
     def _project(self) -> None:
         grid, product = self._fine.grid, self._fine.matrix.ptap(self._space.matrix)
         (start, end), size = product.getOwnershipRange(), product.getSize()[0]
-        rows = sparse.csr_array(product.getValuesCSR()[::-1], (end - start, size))
+        rows = from_petsc(product)
         product.destroy()
         diagonal = rows.diagonal(start)
         added = np.where(diagonal > 0, _SHIFT * diagonal, 1)  # A hat off the body has no entries.
@@ -63,8 +63,7 @@ class CoarseStiffness:
         matrix = to_petsc(grid.comm, rows, end - start)
         if self._matrix is None:
             self._matrix = matrix
-            matrix.setOption(PETSc.Mat.Option.SPD, True)
-            matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+            declare_definite(matrix)
             self._solver = LinearSolver(matrix, cholesky_options(size, grid.dim, grid.comm.size))
         else:
             matrix.copy(self._matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)

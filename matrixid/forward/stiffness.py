@@ -14,7 +14,7 @@ from scipy import sparse
 from matrixid.fem.grid import Grid
 from matrixid.linalg.columns import MultigridSolver
 from matrixid.linalg.ksp import LinearSolver
-from matrixid.linalg.matrices import to_petsc
+from matrixid.linalg.matrices import declare_definite, to_petsc
 from matrixid.linalg.options import state_options
 from matrixid.linalg.uniformity import ROUNDING
 from matrixid.parallel import total
@@ -97,8 +97,7 @@ class Stiffness:
         grid, fixed = pencil.grid, pencil.fixed
         self.grid, self.fixed, self._pencil = grid, np.flatnonzero(fixed), pencil
         self.matrix = pencil.create()
-        self.matrix.setOption(PETSc.Mat.Option.SPD, True)
-        self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        declare_definite(self.matrix)
         self._scales = self.matrix.createVecLeft()
         self._pull = None if pull is None else self._without_fixed(pull, fixed)
         size = grid.vertices.map.size_global

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
+from matrixid.linalg.matrices import declare_definite
+
 
 class Copies:
     """Each rank solves for its share of the columns. All calls are collective."""
@@ -37,8 +39,7 @@ class Copies:
         csr = np.append(0, lengths.cumsum()).astype(PETSc.IntType), columns, values
         if self._state is None:
             self.matrix.setPreallocationCSR(csr)
-            self.matrix.setOption(PETSc.Mat.Option.SPD, True)
-            self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+            declare_definite(self.matrix)
         else:
             self.matrix.setValuesCSR(*csr)
         self.matrix.assemble()

@@ -24,6 +24,18 @@ def to_petsc(comm: MPI.Comm, rows: sparse.csr_array, owned_columns: int) -> PETS
     return matrix
 
 
+def from_petsc(matrix: PETSc.Mat) -> sparse.csr_array:
+    """This rank's rows, with global column indices."""
+    shape = matrix.getLocalSize()[0], matrix.getSize()[1]
+    return sparse.csr_array(matrix.getValuesCSR()[::-1], shape)
+
+
+def declare_definite(matrix: PETSc.Mat) -> None:
+    """Tell PETSc that it is symmetric and positive definite, and stays symmetric."""
+    matrix.setOption(PETSc.Mat.Option.SPD, True)
+    matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+
+
 class Operator:
     """A distributed sparse matrix. Products take and give flat local arrays; all is collective."""
 

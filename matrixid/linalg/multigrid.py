@@ -7,11 +7,10 @@ matrix once for all columns. A block for each row may couple the columns.
 import numpy as np
 from numpy.typing import NDArray
 from petsc4py import PETSc
-from scipy import sparse
 
 from matrixid.linalg import tensors
 from matrixid.linalg.ksp import LinearSolver
-from matrixid.linalg.matrices import Rows, row_kernels
+from matrixid.linalg.matrices import Rows, from_petsc, row_kernels
 from matrixid.parallel import largest
 
 _COARSENING = {
@@ -135,7 +134,7 @@ def _dense_inverse(matrix: PETSc.Mat, blocks: NDArray | None) -> NDArray | None:
     (first, end), size = matrix.getOwnershipRange(), matrix.getSize()[1]
     if size * width > _MOST_DENSE:
         return None
-    rows = sparse.csr_array(matrix.getValuesCSR()[::-1], (end - first, size)).toarray()
+    rows = from_petsc(matrix).toarray()
     whole = np.kron(np.vstack(comm.allgather(rows)), np.eye(width))
     if blocks is not None:
         index, table = np.arange(size), whole.reshape(size, width, size, width)

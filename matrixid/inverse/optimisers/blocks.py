@@ -6,6 +6,7 @@ from petsc4py import PETSc
 
 from matrixid.inverse.priors.neighbours import Neighbours
 from matrixid.linalg.ksp import LinearSolver
+from matrixid.linalg.matrices import declare_definite
 from matrixid.linalg.multigrid import Multigrid
 from matrixid.linalg.options import cholesky_options
 from matrixid.parallel import total
@@ -35,8 +36,7 @@ class BlockMultigrid:
         self._pattern, sizes = (starts, columns.ravel()[self._places]), (halo.owned, PETSc.DECIDE)
         csr = *self._pattern, self._entries(1.0 * linked, 1e-6)
         self._matrix = PETSc.Mat().createAIJ((sizes, sizes), csr=csr, comm=halo.comm)
-        self._matrix.setOption(PETSc.Mat.Option.SPD, True)
-        self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        declare_definite(self._matrix)
         self.solve = Multigrid(self._matrix)
 
     def update(self, links: NDArray, blocks: NDArray) -> None:
@@ -67,8 +67,7 @@ class BlockCholesky:
         local = np.minimum(width + per_link * degree - remote, count * width).astype(PETSc.IntType)
         sizes = (count * width, PETSc.DECIDE)
         self._matrix = PETSc.Mat().createAIJ((sizes, sizes), nnz=(local, remote), comm=self._comm)
-        self._matrix.setOption(PETSc.Mat.Option.SPD, True)
-        self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        declare_definite(self._matrix)
         options = cholesky_options(neighbours.halo.map.size_global // 2, dim, self._comm.size)
         self._solver = LinearSolver(self._matrix, options)
 

@@ -15,6 +15,7 @@ from matrixid.inverse.objective import Objective
 from matrixid.inverse.optimisers.rule import Move
 from matrixid.inverse.optimisers.theory import optimality_residual
 from matrixid.linalg.ksp import LinearSolver
+from matrixid.linalg.matrices import declare_definite
 from matrixid.linalg.options import cholesky_options
 from matrixid.parallel import total
 
@@ -119,8 +120,7 @@ class DualNewton:
         self._numbers = np.where(vertices.spread(self._free), numbers, -1).astype(PETSc.IntType)
         sizes = model.loads.size, PETSc.DECIDE
         self._matrix = PETSc.Mat().createAIJ((sizes, sizes), comm=model.comm).setUp()
-        self._matrix.setOption(PETSc.Mat.Option.SPD, True)
-        self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        declare_definite(self._matrix)
         work = vertices.map.size_global * width**2
         options = cholesky_options(work, model.grid.dim, model.comm.size)
         self._solver = LinearSolver(self._matrix, options)
