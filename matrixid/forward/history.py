@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +30,7 @@ class History:
     def step(cls, end: float) -> "History":
         return cls(np.array([0, end]), np.ones(2))
 
-    @property
+    @cached_property
     def key(self) -> bytes:
         return self.times.tobytes() + self.values.round(12).tobytes()
 

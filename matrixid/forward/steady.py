@@ -34,10 +34,10 @@ class Steady:
         return self.observations.of(self.solve()) + self.observations.losses(self.model.scalars)
 
     def jvec(self, conductances: NDArray) -> NDArray:
-        return self._jacobian.jvec(conductances, STEERING)
+        return self._jacobian.jvec(conductances, STEERING)[0]
 
     def jtvec(self, weights: NDArray, rtol: float = STEERING) -> NDArray:
-        return self._jacobian.jtvec(weights, rtol)
+        return self._jacobian.jtvec(weights[None], rtol)
 
     def difference(self, above: NDArray, below: NDArray) -> NDArray:
         model, observations = self.model, self.observations
@@ -72,5 +72,5 @@ class Steady:
     @cached_property
     def _jacobian(self) -> Jacobian:
         model = self.model
-        solve = lambda loads, rtol: model.solve(loads, rtol=rtol)  # noqa: E731
-        return jacobian(model.edges, self.observations.sampling, solve, self.states)
+        solve = lambda _, loads, rtol: model.solve(loads, rtol=rtol)  # noqa: E731
+        return jacobian(model.edges, self.observations.sampling, solve, [self.states])

@@ -1,10 +1,10 @@
 """The transient simulation: a steady solve for each shift, mixed for each reading's time."""
 
 from collections.abc import Iterator
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from matrixid.errors import InputError
@@ -54,7 +54,7 @@ class Transient:
 
     def predict(self) -> NDArray:
         model = self.model
-        vars(self).pop("_jacobians", None)
+        vars(self).pop("_jacobian", None)
         if model.symbols.differing(model.scalars, self._driven_at):
             self._drives = find_drives(model, self._initial, model.scalars, self.end)
             self._driven_at = model.scalars
@@ -62,12 +62,10 @@ class Transient:
         return self._read(self._drives, self._solutions) + self.observations.losses(model.scalars)
 
     def jvec(self, conductances: NDArray) -> NDArray:
-        tables = [each.jvec(conductances, _CANCELLATION * STEERING) for each in self._jacobians]
-        return self._mix(self._drives, tables)
+        return self._mix(self._drives, self._jacobian.jvec(conductances, _CANCELLATION * STEERING))
 
     def jtvec(self, weights: NDArray, rtol: float = STEERING) -> NDArray:
-        tables = zip(self._jacobians, self._unmix(weights), strict=True)
-        return sum(each.jtvec(table, _CANCELLATION * rtol) for each, table in tables)  # type: ignore[return-value]
+        return self._jacobian.jtvec(self._unmix(weights), _CANCELLATION * rtol)
 
     def difference(self, above: NDArray, below: NDArray) -> NDArray:
         model, drives, observations = self.model, self._drives, self.observations
@@ -95,7 +93,7 @@ class Transient:
     def release(self) -> None:
         """Let go of the factorisations, which `states_at` does not need."""
         self._solvers = {}
-        for name in ("_jacobians", "_sampling"):
+        for name in ("_jacobian", "_sampling"):
             vars(self).pop(name, None)
 
     def states_at(self, k: int, times: NDArray) -> NDArray:
@@ -169,18 +167,14 @@ class Transient:
         return self._solvers[key].shifted(self.shifts[j])
 
     @cached_property
-    def _jacobians(self) -> list[Jacobian]:
-        edges, drives = self.model.edges, self._drives
-        sampling = self._sampling(tuple(drives.experiments))
-        return [
-            jacobian(
-                edges,
-                sampling,
-                partial(self._solve, j, drives.experiments),
-                V + drives.initial,
-            )
-            for j, V in enumerate(self._solutions)
-        ]
+    def _jacobian(self) -> Jacobian:
+        experiments, initial = self._drives.experiments, self._drives.initial
+        return jacobian(
+            self.model.edges,
+            self._sampling(tuple(experiments)),
+            lambda j, loads, rtol: self._solve(j, experiments, loads, rtol),
+            [V + initial for V in self._solutions],
+        )
 
     def _sampling_of(self, experiments: tuple[int, ...]) -> Sampling:
         surveys = [self.observations.surveys[k] for k in experiments]
@@ -198,9 +192,9 @@ class Transient:
         ]  # type: ignore[assignment]
         return self._mix(drives, [sampling.of(V) for V in solutions]) + np.concatenate(starts)
 
-    def _mix(self, drives: Drives, tables: list[NDArray]) -> NDArray:
+    def _mix(self, drives: Drives, tables: ArrayLike) -> NDArray:
         """The readings, from each shift's values by column and sensor."""
-        table, readings = np.column_stack(tables), np.zeros(len(self.observations.value))
+        table, readings = np.transpose(tables), np.zeros(len(self.observations.value))
         for k, rows, weights in self._columns(drives):
             sensor, moment = self.observations.surveys[k].sensor, self._clocks[k][1]
             if len(table[rows]) * len(weights) <= len(self.shifts) * len(sensor):
@@ -215,11 +209,16 @@ class Transient:
         """The transpose of `_mix`."""
         blocks = []
         for k, rows, weights in self._columns(self._drives):
-            places = self.observations.surveys[k].sensor, self._clocks[k][1]
-            shape = rows.stop - rows.start, len(weights)
-            blocks.append(
-                sparse.coo_array((readings[self.observations.parts[k]], places), shape) @ weights
+            sensor, moment = self.observations.surveys[k].sensor, self._clocks[k][1]
+            own, shape = (
+                readings[self.observations.parts[k]],
+                (rows.stop - rows.start, len(weights)),
             )
+            if shape[0] * shape[1] <= len(self.shifts) * len(sensor):
+                table = np.bincount(sensor * shape[1] + moment, own, shape[0] * shape[1])
+                blocks.append(table.reshape(shape) @ weights)
+            else:
+                blocks.append(sparse.coo_array((own, (sensor, moment)), shape) @ weights)
         return np.vstack(blocks).T
 
     def _columns(self, drives: Drives) -> Iterator[tuple[int, slice, NDArray]]:

@@ -31,14 +31,12 @@ def conjugate_gradients(
 ) -> tuple[NDArray, int]:
     """Solve for each row of `loads` in one shared Krylov space; also count the iterations.
 
+    `apply` and `precondition` map a stack of rows to a new one.
     It stops when each error's energy is within `relative` times the solution's, plus `absolute`.
     Where the preconditioner is a `minorant` of the matrix, the residual bounds that energy, and
     for one load Gauss–Radau quadrature sharpens the bound. Otherwise the residual can look small
     while the iteration stalls, and the latest gains stand for those still to come.
     """
-
-    def each(function: Map, rows: NDArray) -> NDArray:
-        return np.array([function(row) for row in rows]).reshape(rows.shape)
 
     def dots(a: NDArray, b: NDArray) -> NDArray:
         return np.einsum("sp,sp->s", a, b)
@@ -46,15 +44,15 @@ def conjugate_gradients(
     solutions, residuals = np.zeros_like(loads), loads.copy()
     if guess is not None:
         solutions += guess
-        residuals -= each(apply, guess)
-    directions = each(precondition, residuals)
+        residuals -= apply(guess)
+    directions = precondition(residuals)
     energy, errors = total(comm, [dots(solutions, loads + residuals), dots(residuals, directions)])
     energies = [energy]
     room = len(loads) * int(_MEMORY * comm.size // total(comm, loads.shape[1])) if minorant else 0
     kept, kept_images = np.empty((2, min(room, _MOST_ITERATIONS * len(loads)), loads.shape[1]))
     count = 0
     for iteration in range(1, _MOST_ITERATIONS + 1):
-        images = each(apply, directions)
+        images = apply(directions)
         gram, overlaps = total(comm, [directions @ images.T, residuals @ directions.T])
         whitening = _whitening(gram)
         if not len(whitening):
@@ -66,7 +64,7 @@ def conjugate_gradients(
         gains = dots(steps, steps)
         energies.append(energies[-1] + gains)
 
-        smoothed = each(precondition, residuals)
+        smoothed = precondition(residuals)
         parts = smoothed @ kept_images[:count].T, smoothed @ images.T, dots(residuals, smoothed)
         old, new, sizes = np.split(total(comm, np.column_stack(parts)), [count, -1], axis=1)
         sizes = sizes[:, 0]
@@ -88,6 +86,17 @@ def conjugate_gradients(
             kept[count:end], kept_images[count:end], count = directions, images, end
         directions = smoothed
     return solutions, iteration
+
+
+def by_rows(function: Map, shape: tuple[int, ...]) -> Map:
+    """A map of stacked rows, from one that takes and gives a single array of this shape."""
+
+    def mapped(rows: NDArray) -> NDArray:
+        if len(rows) == 1:
+            return function(rows.reshape(shape)).reshape(rows.shape)
+        return np.array([function(row.reshape(shape)) for row in rows]).reshape(rows.shape)
+
+    return mapped
 
 
 def _whitening(gram: NDArray) -> NDArray:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from matrixid.forward.model import Model
 from matrixid.forward.observation.survey import Survey
-from matrixid.linalg.matrices import Operator, to_petsc
+from matrixid.linalg.matrices import Operator, rows_of, to_petsc
 from matrixid.parallel import total
 
 #: Up to this many sensors, one solve for each is cheaper than two for each Hessian product,
@@ -70,19 +70,22 @@ class Sampling:
 
 
 class Sensors:
-    """A table of u by point and column. Each reading is one entry less its reference's, if any."""
+    """Tables of u by point and column. Each reading is one entry less its reference's, if any."""
 
     def __init__(self, model: Model, points: NDArray, entries: NDArray, width: int) -> None:
         self.loads = model.locator(points).unit_loads(model.grid).toarray()
-        self._comm, (self._at, self._reference) = model.comm, entries
-        self._shape = len(points) + 1, width  # A last row of zeros stands for "none".
+        self._comm, self._shape = model.comm, (len(points), width)
+        signs = (entries < len(points) * width) * [[1.0], [-1.0]]  # Beyond the table is "none".
+        self._picks = rows_of(entries.T, signs.T, len(points) * width)
 
-    def readings(self, table: NDArray) -> NDArray:
-        entries = np.append(table, np.zeros(self._shape[1]))
-        return entries[self._at] - entries[self._reference]
+    def readings(self, tables: NDArray) -> NDArray:
+        """A row for each table."""
+        return (self._picks @ tables.reshape(len(tables), -1).T).T
 
-    def table(self, readings: NDArray) -> NDArray:
+    def tables(self, readings: NDArray) -> NDArray:
         """The transpose of `readings`. Collective."""
-        size = self._shape[0] * self._shape[1]
-        sums = np.bincount(self._at, readings, size) - np.bincount(self._reference, readings, size)
-        return total(self._comm, sums).reshape(self._shape)[:-1]
+        return total(self._comm, (self._transposed @ readings.T).T).reshape(-1, *self._shape)
+
+    @cached_property
+    def _transposed(self) -> sparse.csc_array:
+        return self._picks.T

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from matrixid.inverse.objective import Objective
 from matrixid.inverse.optimisers.preconditioner import Preconditioner
 from matrixid.linalg import tensors
-from matrixid.linalg.krylov import Map, conjugate_gradients
+from matrixid.linalg.krylov import Map, by_rows, conjugate_gradients
 
 #: Zones with up to this many unknowns have their Hessian formed at each step.
 DENSE_LIMIT = 250
@@ -78,8 +78,8 @@ class Hessian:
             return (loads.reshape(flat) @ self.inverse).reshape(loads.shape), 0
         solutions, iterations = conjugate_gradients(
             self.unknowns.comm,
-            lambda row: self.apply(row.reshape(shape)).ravel(),
-            lambda row: self._precondition(row.reshape(shape)).ravel(),
+            by_rows(self.apply, shape),
+            by_rows(self._precondition, shape),
             loads.reshape(flat),
             relative,
             absolute,

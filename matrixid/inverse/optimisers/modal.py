@@ -6,22 +6,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg, ndimage
 
 from matrixid.inverse.objective import Objective
+from matrixid.inverse.optimisers.modal_preconditioners import LeadingBlock, Recycled
 from matrixid.inverse.optimisers.newton import ARMIJO, TOLERANCE
 from matrixid.inverse.optimisers.paths import LONGEST
 from matrixid.inverse.optimisers.rule import Move
 from matrixid.inverse.priors.matern import Matern
 from matrixid.linalg import tensors
-from matrixid.linalg.krylov import Map, conjugate_gradients
+from matrixid.linalg.krylov import Map, by_rows, conjugate_gradients
 from matrixid.parallel import largest, total
-
-#: The probes for the misfit's diagonal, and the number of cosines over which it is smoothed.
-_PROBES, _SMOOTHING = 2, 1.5
-#: Cosines on which the readings weigh this many times more than the prior get a dense block in
-#: the preconditioner, up to so many.
-_STRONG, _MOST_LEADING = 10.0, 600
 
 
 class ModalHessian:
@@ -34,7 +28,8 @@ class ModalHessian:
 
     def __init__(self, objective: Objective, prior: Matern) -> None:
         self.objective, self.unknowns, self.prior = objective, objective.unknowns, prior
-        self._leading: tuple[NDArray, NDArray] | None = None
+        kind = Recycled if objective.misfit.sparse else LeadingBlock
+        self.preconditioner: Any = kind(objective, prior)
 
     def linearise(self, gaussian: bool = False) -> None:
         """Take the curvature at the objective's point. A `gaussian` one knows no bounds."""
@@ -42,7 +37,7 @@ class ModalHessian:
         self._clip: Map = np.asarray
         if not gaussian and total(unknowns.comm, unknowns.may_exceed(field).any()):
             self._clip = partial(tensors.times, unknowns.projection_slopes(field))
-        self.diagonal = 0.0 if self.objective.misfit.sparse else self._probed_diagonal()
+        self.preconditioner.linearise()
         self.update()
 
     def update(self, with_misfit: bool = True) -> None:
@@ -62,19 +57,20 @@ class ModalHessian:
         if not self._with_misfit:
             return loads / own, 0
 
-        def apply(row: NDArray) -> NDArray:
-            image = objective.misfit_curvature(self.to_cells(row.reshape(shape)))
-            return self.from_cells(image).ravel() + own * row
+        def apply(direction: NDArray) -> NDArray:
+            image = self.from_cells(objective.misfit_curvature(self.to_cells(direction)))
+            self.preconditioner.note(direction.ravel(), image.ravel())
+            return image + own * direction
 
         solutions, iterations = conjugate_gradients(
             objective.comm,
-            apply,
-            self._preconditioner(own),
+            by_rows(apply, shape),
+            self.preconditioner.inverse(own),
             loads.reshape(flat),
             relative,
             absolute,
             None if guess is None else guess.reshape(flat),
-            minorant=objective.misfit.sparse,
+            minorant=self.preconditioner.minorant,
         )
         return solutions.reshape(loads.shape), iterations
 
@@ -89,46 +85,6 @@ class ModalHessian:
         for load, seed in zip(loads, seeds if self._with_misfit else (), strict=False):
             load += self.from_cells(objective.misfit_sample(seed))
         return np.array([self.to_cells(each) for each in self.solve_modes(loads, 0.0, error)[0]])
-
-    def _preconditioner(self, own: float) -> Map:
-        """For full fields: the block of the best determined cosines, and the rest's diagonal."""
-        if self.objective.misfit.sparse:
-            return lambda row: row / own
-        amplitudes = np.broadcast_to(self.prior.amplitudes, self.prior.coefficients.shape).ravel()
-        signals = amplitudes**2 * np.ravel(self.diagonal)
-        if self._leading is None:  # It changes too little with Q to be formed again.
-            best = np.argsort(-signals)[: min((signals > _STRONG * own).sum(), _MOST_LEADING)]
-            self._leading = best, self._block(best)
-        best, block = self._leading
-        inverse = _shifted_inverse(block * np.outer(amplitudes[best], amplitudes[best]), own)
-
-        def precondition(row: NDArray) -> NDArray:
-            image = row / (signals + own)
-            image[best] = inverse @ row[best]
-            return image
-
-        return precondition
-
-    def _block(self, entries: NDArray) -> NDArray:
-        modes, size = self.prior.modes, self.prior.coefficients.size
-        rows = []
-        for entry in self.objective.comm.bcast(entries):
-            unit = 1.0 * (np.arange(size) == entry).reshape(self.prior.coefficients.shape)
-            image = modes.from_cells(self.objective.misfit_curvature(modes.to_cells(unit)))
-            rows.append(image.ravel()[entries])
-        block = modes.held(np.array(rows)).reshape(len(entries), len(entries))
-        return (block + block.T) / 2
-
-    def _probed_diagonal(self) -> NDArray:
-        """The misfit's curvature for each cosine. It preconditions full fields."""
-        modes = self.prior.modes
-        probes = (modes.from_cells(self.objective.misfit_sample(s)) for s in range(_PROBES))
-        squares = np.mean([each**2 for each in probes], axis=0)
-        if not len(squares):
-            return squares
-        table = squares.reshape(*modes.counts, -1)
-        table = ndimage.gaussian_filter(table, _SMOOTHING, axes=range(len(modes.counts)))
-        return table.reshape(squares.shape)
 
 
 class ModalNewton:
@@ -174,12 +130,3 @@ class ModalNewton:
             move(length := 0.0)
         converged = predicted <= enough or (not length and predicted <= 1e3 * objective.rounding)
         return Move(predicted / value if value else 0.0, length, converged, not length, iterations)
-
-
-def _shifted_inverse(block: NDArray, shift: float) -> NDArray:
-    try:
-        identity = np.eye(len(block))
-        return linalg.cho_solve(linalg.cho_factor(block + shift * identity), identity)
-    except linalg.LinAlgError:  # Iterative solves can leave the block indefinite.
-        values, vectors = np.linalg.eigh(block)
-        return vectors / (abs(values) + shift) @ vectors.T

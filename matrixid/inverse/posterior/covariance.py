@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from matrixid.fem.grid import Grid
 from matrixid.forward.observation.extent import Extent
@@ -163,7 +163,7 @@ class _Features:
     def reduction(self, before: NDArray, after: NDArray) -> NDArray:
         before, after = (self._mean(each * self._volumes, 1) for each in (before, after))
         share = (1 - after / np.maximum(before, 1e-300)).clip(0, 1)
-        found = ndimage.map_coordinates(share, self._places - 0.5, order=1, mode="nearest")
+        found = scipy.ndimage.map_coordinates(share, self._places - 0.5, order=1, mode="nearest")
         return found * (self._cell_volumes > 0)
 
     def _binned(self, values: NDArray) -> NDArray:
@@ -171,5 +171,7 @@ class _Features:
         return total(self._grid.comm, sums).reshape(self._shape)
 
     def _mean(self, sums: NDArray, radius: float) -> NDArray:
-        sums, volumes = (ndimage.gaussian_filter(each, radius) for each in (sums, self._volumes))
+        sums, volumes = (
+            scipy.ndimage.gaussian_filter(each, radius) for each in (sums, self._volumes)
+        )
         return sums / np.maximum(volumes, 1e-300)

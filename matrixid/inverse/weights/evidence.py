@@ -12,8 +12,8 @@ maximising this and solving again leads to the true maximum. Random probes give 
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.optimize import minimize
 
 from matrixid.inverse.optimisers.modal import ModalHessian
 from matrixid.parallel import on_root, total
@@ -70,7 +70,7 @@ class Evidence:
     def estimate(self, log_variances: NDArray, pull: NDArray) -> Bands:
         """Like `solve`, from the misfit's diagonal alone and its negative gradient in a fit."""
         hessian, own = self._hessian, 2 * self._hessian.objective.weight
-        signals = self._prior.amplitudes**2 * hessian.diagonal
+        signals = self._prior.amplitudes**2 * hessian.preconditioner.diagonal
         shares = signals / (signals + own)
         squares, once, twice = (
             np.bincount(self._band, each.sum(axis=1)) + 1e-30
@@ -123,7 +123,7 @@ class Evidence:
             return -bands.gain(self._prior.log_variances(self.wavenumbers, np.exp(logs)))
 
         def search() -> tuple[NDArray, float]:
-            logs = minimize(loss, np.log(start), bounds=np.log(bounds)).x
+            logs = scipy.optimize.minimize(loss, np.log(start), bounds=np.log(bounds)).x
             return np.exp(logs).clip(*bounds.T), -loss(logs)
 
         return on_root(self._prior.unknowns.comm, search)

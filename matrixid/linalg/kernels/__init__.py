@@ -21,6 +21,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from cffi import FFI
 from dolfinx import jit
 
 from matrixid.errors import SolveError
@@ -28,6 +29,8 @@ from matrixid.errors import SolveError
 #: Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
 _FLAGS = "-O3 -fassociative-math -fno-signed-zeros -fno-trapping-math -fno-math-errno -fPIC -shared"
 _TYPES = {"double": np.dtype(np.float64), "int": np.dtype(np.int32)}
+#: It passes an array several times faster than ctypes does.
+_FFI = FFI()
 
 
 @cache
@@ -39,23 +42,21 @@ def kernels(name: str, **sizes: int) -> SimpleNamespace:
     return SimpleNamespace(**{f: _bound(library[f], each.split(",")) for f, each in signatures})
 
 
-def _bound(function: Any, parameters: list[str]) -> Callable[..., None]:
+def _bound(symbol: Any, parameters: list[str]) -> Callable[..., None]:
     """Arrays that are only read are converted if need be. Those written must be as declared."""
-    kinds: list[tuple[Any, bool]] = [
-        (_TYPES[each.replace("const", "").split()[0]] if "*" in each else None, "const" in each)
-        for each in parameters
+    arrays = [
+        (k, _TYPES[each.replace("const", "").split()[0]], None if "const" in each else False)
+        for k, each in enumerate(parameters)
+        if "*" in each
     ]
-    function.restype = None
-    function.argtypes = [ctypes.c_long if dtype is None else ctypes.c_void_p for dtype, _ in kinds]
+    signature = ", ".join("void *" if "*" in each else "long" for each in parameters)
+    function = _FFI.cast(f"void (*)({signature})", ctypes.cast(symbol, ctypes.c_void_p).value)
+    bytes_of, buffer = _FFI.from_buffer, _FFI.typeof("char[]")
 
     def call(*arguments: Any) -> None:
-        passed, alive = [], []
-        for given, (dtype, read_only) in zip(arguments, kinds, strict=True):
-            if dtype is not None:
-                copy = None if read_only else False
-                alive.append(array := np.asarray(given, dtype, "C", copy=copy))
-                given = array.ctypes.data
-            passed.append(given)
+        passed = list(arguments)
+        for k, dtype, copy in arrays:
+            passed[k] = bytes_of(buffer, np.asarray(passed[k], dtype, "C", copy=copy))
         function(*passed)
 
     return call
