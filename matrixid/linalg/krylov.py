@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import blas
 
 from matrixid.parallel import total
 
@@ -38,15 +39,12 @@ def conjugate_gradients(
     while the iteration stalls, and the latest gains stand for those still to come.
     """
 
-    def dots(a: NDArray, b: NDArray) -> NDArray:
-        return np.einsum("sp,sp->s", a, b)
-
-    solutions, residuals = np.zeros_like(loads), loads.copy()
+    solutions, residuals = np.zeros(loads.shape), loads.copy()
     if guess is not None:
         solutions += guess
         residuals -= apply(guess)
     directions = precondition(residuals)
-    energy, errors = total(comm, [dots(solutions, loads + residuals), dots(residuals, directions)])
+    energy, errors = total(comm, [np.vecdot(solutions, loads + residuals), np.vecdot(residuals, directions)])
     energies = [energy]
     room = len(loads) * int(_MEMORY * comm.size // total(comm, loads.shape[1])) if minorant else 0
     kept, kept_images = np.empty((2, min(room, _MOST_ITERATIONS * len(loads)), loads.shape[1]))
@@ -57,17 +55,16 @@ def conjugate_gradients(
         whitening = _whitening(gram)
         if not len(whitening):
             break
-        directions, images = np.dot(whitening, directions), np.dot(whitening, images)
         steps = overlaps @ whitening.T
-        solutions += np.dot(steps, directions)
-        residuals -= np.dot(steps, images)
-        gains = dots(steps, steps)
+        _add(solutions, steps @ whitening, directions)
+        _add(residuals, -steps @ whitening, images)
+        gains = np.vecdot(steps, steps)
         energies.append(energies[-1] + gains)
 
         smoothed = precondition(residuals)
-        parts = smoothed @ kept_images[:count].T, smoothed @ images.T, dots(residuals, smoothed)
-        old, new, sizes = np.split(total(comm, np.column_stack(parts)), [count, -1], axis=1)
-        sizes = sizes[:, 0]
+        parts = smoothed @ kept_images[:count].T, smoothed @ images.T, np.vecdot(residuals, smoothed)
+        sums = total(comm, np.column_stack(parts))
+        old, new, sizes = sums[:, :count], sums[:, count:-1], sums[:, -1]
         if minorant and len(loads) == 1:
             left = errors - gains
             errors = left * sizes / (left + sizes) if left > 0 else sizes
@@ -79,11 +76,12 @@ def conjugate_gradients(
             errors = np.minimum(np.where(slowing, recent, np.inf), sizes * (1 if minorant else 1e3))
         if (errors <= relative * energies[-1] + absolute).all():
             break
-        smoothed -= np.dot(new, directions)
-        if count:
-            smoothed -= old @ kept[:count]
-        if (end := count + len(directions)) <= len(kept):
-            kept[count:end], kept_images[count:end], count = directions, images, end
+        _add(smoothed, -new @ whitening.T @ whitening, directions)
+        _add(smoothed, -old, kept[:count])
+        if (end := count + len(whitening)) <= len(kept):
+            np.dot(whitening, directions, out=kept[count:end])
+            np.dot(whitening, images, out=kept_images[count:end])
+            count = end
         directions = smoothed
     return solutions, iteration
 
@@ -97,6 +95,18 @@ def by_rows(function: Map, shape: tuple[int, ...]) -> Map:
         return np.array([function(row.reshape(shape)) for row in rows]).reshape(rows.shape)
 
     return mapped
+
+
+def _add(sums: NDArray, factors: NDArray, rows: NDArray) -> None:
+    """sums += factors @ rows, without a temporary."""
+    if not rows.size:
+        return
+    if factors.size == 1:
+        found = blas.daxpy(rows[0], sums[0], a=factors.item())
+    else:
+        found = blas.dgemm(1.0, rows.T, factors.T, 1.0, sums.T, overwrite_c=True).T
+    if not np.may_share_memory(found, sums):
+        sums[:] = found
 
 
 def _whitening(gram: NDArray) -> NDArray:

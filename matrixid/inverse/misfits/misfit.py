@@ -7,9 +7,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from matrixid.forward.model import Model
 from matrixid.forward.simulation import Simulation
 from matrixid.inverse.data import WeightedData
 from matrixid.linalg import tensors
+
+#: What is left of the bound where no state can change, which keeps each block definite.
+_LEAST_SHARE = 0.01
 
 
 class Misfit(ABC):
@@ -75,8 +79,7 @@ class Misfit(ABC):
         diffusion, frame = self.model.diffusion, self.model.frame
         moments = diffusion.moments(self._linearisation())
         moments *= 2 * diffusion.volumes[:, None, None]
-        inverses = tensors.invert(tensors.to_matrices(self.model.q, frame))
-        return tensors.product_form(inverses, moments, frame)
+        return tensors.product_form(_compliances(self.model), moments, frame)
 
     def precisions(self) -> NDArray | float:
         """The readings' weight at each vertex, for an average experiment."""
@@ -110,3 +113,19 @@ class Misfit(ABC):
 
     def _linearisation(self) -> NDArray:
         return self.simulation.snapshots
+
+
+def _compliances(model: Model) -> NDArray:
+    """Q⁻¹ on the gradients that a change of the states can have in each cell.
+
+    Along a boundary that fixes u there are none, so the readings say nothing of Q in that direction.
+    """
+    grid, Q = model.grid, tensors.to_matrices(model.q, model.frame)
+    free = grid.vertices.spread(~model.fixed.all(axis=1))[grid.corners]
+    rim = np.flatnonzero(free.sum(axis=1) < grid.dim)
+    slopes = model.diffusion.slopes[rim] * free[rim, :, None]
+    stiffness = slopes @ Q[rim] @ slopes.mT + ~free[rim, :, None] * np.eye(grid.dim + 1)
+    inverses = tensors.invert(Q)
+    inverses[rim] *= _LEAST_SHARE
+    inverses[rim] += (1 - _LEAST_SHARE) * slopes.mT @ np.linalg.solve(stiffness, slopes)
+    return inverses
