@@ -52,13 +52,12 @@ def largest(comm: MPI.Comm, values: ArrayLike) -> float:
 
 def quantile(comm: MPI.Comm, values: NDArray, share: float) -> float:
     """A quantile of all ranks' values ≥ 0 to about 0.1%, or NaN where there are none."""
-    edges = np.linspace(-40, 0, 40_001)
-    top = largest(comm, values)
+    top, bins, width = largest(comm, values), 40_000, 1e-3
     if not top > 0:
         return 0.0 if top == 0 else np.nan
-    logs = np.log(np.maximum(values / top, np.exp(edges[0])))
-    counts = total(comm, np.histogram(logs, len(edges) - 1, (edges[0], 0))[0]).cumsum()
-    return float(top * np.exp(edges[1 + np.searchsorted(counts, share * counts[-1])]))
+    depths = -np.log(np.maximum(values / top, np.exp(width * (0.5 - bins)))) / width
+    counts = total(comm, np.bincount(bins - 1 - depths.astype(int), minlength=bins).cumsum())
+    return float(top * np.exp(width * (np.searchsorted(counts, share * counts[-1]) + 1 - bins)))
 
 
 def send_rows(comm: MPI.Comm, rows: NDArray, destinations: NDArray) -> NDArray:

@@ -91,7 +91,7 @@ class Locator:
     def forget(self) -> None:
         """Free the search trees and the last answer."""
         self._last = None
-        for tree in ("_vertex_tree", "_cell_tree"):
+        for tree in ("_vertex_tree", "_facet_tree", "_cell_tree"):
             vars(self).pop(tree, None)
 
     def _answer(self, points: NDArray) -> NDArray:
@@ -135,7 +135,7 @@ class Locator:
             return np.zeros(len(points), int), points, np.full(len(points), np.inf)
         corners = self.grid.x[self._facets]
         ranks = np.arange(min(12, len(corners))) + 1
-        near = _kd_tree(corners.mean(axis=1)).query(points, k=ranks)[1]
+        near = self._facet_tree.query(points, k=ranks)[1]
         origins = corners[near, :1]
         spans = corners[near, 1:] - origins
         offsets = points[:, None, None] - origins
@@ -151,6 +151,10 @@ class Locator:
     @cached_property
     def _vertex_tree(self) -> Any:
         return _kd_tree(self.grid.x)
+
+    @cached_property
+    def _facet_tree(self) -> Any:
+        return _kd_tree(self.grid.x[self._facets].mean(axis=1))
 
     @cached_property
     def _cell_tree(self) -> geometry.BoundingBoxTree:

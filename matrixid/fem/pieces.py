@@ -27,14 +27,15 @@ class Pieces:
         joins = np.unique(np.column_stack([labels, owners])[vertices.owned :], axis=0)
         self.count, merged = _components(np.concatenate(comm.allgather(joins)), sum(counts))
         self.of_vertex, self._comm = merged[labels[: vertices.owned]], comm
+        entries = np.ones(vertices.owned), (self.of_vertex, np.arange(vertices.owned))
+        self._members = sparse.csr_array(entries, (self.count, vertices.owned))
         first = np.full(self.count, np.inf)
         np.minimum.at(first, self.of_vertex, edges.grid.vertex_keys)
         self.pins = edges.grid.vertex_keys == total(comm, first, MPI.MIN)[self.of_vertex]
 
     def sums(self, values: NDArray) -> NDArray:
         """Each piece's sum of each column."""
-        sums = [np.bincount(self.of_vertex, column, self.count) for column in values.T]
-        return total(self._comm, sums).T
+        return total(self._comm, self._members @ values)
 
     def means(self, values: NDArray, weights: NDArray) -> NDArray:
         """At each vertex, each column's weighted mean over its piece."""

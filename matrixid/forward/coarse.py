@@ -25,7 +25,7 @@ class CoarseSpace:
         hats.data *= ~fixed.repeat(2**grid.dim)
         share = len(range(grid.comm.rank, points.prod(), grid.comm.size))
         self.matrix = to_petsc(grid.comm, hats, share)
-        self._rows = Rows(self.matrix)
+        self._rows = Rows.of(self.matrix)
 
     def restrict(self, loads: NDArray) -> NDArray:
         return self._rows.transposed(loads)

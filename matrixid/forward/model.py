@@ -80,7 +80,6 @@ class Model:
         self._form = compiled_form(self.diffusion.form(self.Q))
         self._pencils: dict[Family, Pencil] = {}
         self._common_row: NDArray | None = None
-        self._few_solves = False
         self._stiffnesses: WeakKeyDictionary[Stiffness, Family] = WeakKeyDictionary()
 
     def uniform(self, q: float) -> NDArray:
@@ -173,7 +172,7 @@ class Model:
         pencil = pencil or Pencil(self.grid, self._form, held, lambda: (family.matrix, family.mass))
         if held is family.held:
             self._pencils[family] = pencil
-        stiffness = Stiffness(pencil, self.problem.solver.petsc, pull, self._few_solves)
+        stiffness = Stiffness(pencil, self.problem.solver.petsc, pull)
         self._stiffnesses[stiffness] = family
         return stiffness
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from matrixid.errors import InputError
 from matrixid.fem.fields import is_ufl
 from matrixid.fem.grid import Grid
-from matrixid.fem.locate import Locator
+from matrixid.fem.locate import Located, Locator
 from matrixid.fem.sampling import sample
 from matrixid.forward.observation.observations import Observations
 from matrixid.forward.observation.reconstruction import take_boundary_values
@@ -134,6 +134,10 @@ class Refinement:
         return tensor
 
     @cached_property
+    def _corners(self) -> Located:
+        return self._locator(self.grid.x)
+
+    @cached_property
     def _parents(self) -> NDArray:
         return self._locator(self.grid.centres).cell
 
@@ -169,11 +173,14 @@ class Refinement:
             return replace(
                 group, entities=np.flatnonzero(fine.cells.spread(inside)).astype(np.int32)
             )
-        members = coarse.vertices.global_indices()[coarse.entity_vertices(dim, group.entities)]
-        members = np.concatenate(coarse.comm.allgather(members))
+        corners = coarse.entity_vertices(dim, group.entities)
+        members = np.concatenate(coarse.comm.allgather(coarse.vertices.global_indices()[corners]))
         fine.mesh.topology.create_entities(dim)
         index_map = fine.mesh.topology.index_map(dim)
         entities = np.arange(index_map.size_local + index_map.num_ghosts, dtype=np.int32)
+        # Only those with all their corners between the group's need a closer look.
+        between = (np.isin(self._corners.vertices, members) | (self._corners.weights < 1e-5)).all(1)
+        entities = entities[between[fine.entity_vertices(dim, entities)].all(axis=1)]
         located = self._locator(fine.x[fine.entity_vertices(dim, entities)].mean(axis=1))
         support = np.sort(np.where(located.weights > 1e-5, located.vertices, -1), axis=1)
         members = np.pad(np.sort(members), ((0, 0), (coarse.dim - dim, 0)), constant_values=-1)

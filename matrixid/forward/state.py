@@ -52,11 +52,6 @@ class StateEquation(Model):
             self._solvers[family] = self.stiffness(family, family.held)
         return self._solvers[family]
 
-    def expect_few_solves(self) -> None:
-        """From now on each Q serves so few that a large factorisation would not pay."""
-        self._few_solves = True
-        self._solvers.clear()
-
     def solve(self, loads: NDArray, guess: NDArray | None = None, rtol: float = 0.0) -> NDArray:
         """(A + R)⁻¹ loads, zero where u is held. An iterative solver may stop at `rtol`."""
         if len(self.families) == 1:

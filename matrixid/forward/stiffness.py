@@ -1,6 +1,7 @@
 """The stiffness matrix A(Q) for one set of boundary conditions, and its solver."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -11,11 +12,12 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 from scipy import sparse
 
+from matrixid.errors import SolveError
 from matrixid.fem.grid import Grid
 from matrixid.linalg.columns import MultigridSolver
 from matrixid.linalg.ksp import LinearSolver
 from matrixid.linalg.matrices import declare_definite, to_petsc
-from matrixid.linalg.options import state_options
+from matrixid.linalg.options import can_factorise, cholesky_options, state_options
 from matrixid.linalg.uniformity import ROUNDING
 from matrixid.parallel import total
 
@@ -85,6 +87,7 @@ class Stiffness:
     """Solves (pencil + pull) x = b with x = 0 at the fixed vertices. All calls are collective.
 
     `pull` holds this rank's rows of a matrix within A's pattern, which ties x to readings.
+    A large one starts with multigrid, and is factorised once that proves to cost less.
     """
 
     def __init__(
@@ -92,7 +95,6 @@ class Stiffness:
         pencil: Pencil,
         options: Mapping[str, Any] | None = None,
         pull: sparse.csr_array | None = None,
-        few_solves: bool = False,
     ) -> None:
         grid, fixed = pencil.grid, pencil.fixed
         self.grid, self.fixed, self._pencil = grid, np.flatnonzero(fixed), pencil
@@ -100,10 +102,11 @@ class Stiffness:
         declare_definite(self.matrix)
         self._scales = self.matrix.createVecLeft()
         self._pull = None if pull is None else self._without_fixed(pull, fixed)
-        size = grid.vertices.map.size_global
-        options = state_options(size, grid.dim, grid.comm.size, options or {}, few_solves)
-        kind = MultigridSolver if options["pc_type"] == "python" else LinearSolver
-        self.solver = kind(self.matrix, options)
+        self._sizes = grid.vertices.map.size_global, grid.dim, grid.comm.size
+        chosen = state_options(*self._sizes, options or {})
+        iterative = chosen["pc_type"] == "python"
+        self.solver: Any = (MultigridSolver if iterative else LinearSolver)(self.matrix, chosen)
+        self._on_trial = iterative and not options and can_factorise(*self._sizes)
         self._stale, self._scale, self._shift = True, 1.0, 0.0
 
     def shifted(self, shift: float) -> "Stiffness":
@@ -121,6 +124,13 @@ class Stiffness:
     def solve(self, loads: NDArray, guess: NDArray | None = None, rtol: float = 0.0) -> NDArray:
         loads = loads * self.assembled()
         loads[self.fixed] = 0
+        if self._on_trial:
+            with suppress(SolveError):
+                if self.solver.is_economical(loads.shape[1]):
+                    return self.solver.solve(loads, guess, rtol)
+            self.solver.destroy()
+            self.solver = LinearSolver(self.matrix, cholesky_options(*self._sizes))
+            self._on_trial = False
         return self.solver.solve(loads, guess, rtol)
 
     def assembled(self) -> float:

@@ -1,6 +1,6 @@
 """PETSc's conjugate gradients for all columns as one vector, preconditioned by `Multigrid`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Any
 
@@ -16,6 +16,8 @@ from matrixid.parallel import total
 _SLOWER = 1.6
 #: Columns that are solved for at a time, which bounds the memory.
 _WIDEST = 16
+#: A factorisation costs about a fifth of so many cycles for a column, and saves most of them.
+_MOST_CYCLES, _CYCLES_A_SOLVE = 1000, 10
 
 
 class MultigridSolver(LinearSolver):
@@ -24,14 +26,19 @@ class MultigridSolver(LinearSolver):
     def __init__(self, matrix: PETSc.Mat, options: Mapping[str, Any]) -> None:
         super().__init__(matrix, options)
         self._cycle: Multigrid | None = None
-        self.iterations = 0
+        self.iterations = self._cycles = 0
+
+    def is_economical(self, columns: int) -> bool:
+        """Whether, with so many more, the solves with these values are too few to factorise for."""
+        spent = self._cycles if self._state == self._matrix.stateGet() else 0
+        return spent + _CYCLES_A_SOLVE * columns <= _MOST_CYCLES
 
     def set_up(self) -> None:
         if self._state != self._matrix.stateGet():
             if self._cycle is None:
                 self._cycle, self._pace = Multigrid(self._matrix), np.inf
             self._cycle.follow(self._matrix)
-            self._state = self._matrix.stateGet()
+            self._state, self._cycles = self._matrix.stateGet(), 0
 
     def _solve(self, loads: NDArray, guess: NDArray | None, rtol: float) -> NDArray:
         self.set_up()
@@ -54,19 +61,20 @@ class MultigridSolver(LinearSolver):
     ) -> NDArray:
         comm, sizes = self._matrix.comm, (b.size, self._matrix.getSize()[0] * b.shape[1])
 
-        def on_vectors(function: Callable[[NDArray], NDArray]) -> Callable[..., None]:
-            def apply(_: object, given: PETSc.Vec, image: PETSc.Vec) -> None:
-                image.array_w[:] = function(given.array_r.reshape(b.shape)).ravel()
+        def multiply(_: object, given: PETSc.Vec, image: PETSc.Vec) -> None:
+            image.zeroEntries()
+            cycle.finest.add_product(given.array_r.reshape(b.shape), image.array.reshape(b.shape))
 
-            return apply
+        def precondition(_: object, given: PETSc.Vec, image: PETSc.Vec) -> None:
+            image.array_w[:] = cycle(given.array_r.reshape(b.shape)).ravel()
 
-        product = SimpleNamespace(mult=on_vectors(cycle.finest.__matmul__))
+        product = SimpleNamespace(mult=multiply)
         operator = PETSc.Mat().createPython((sizes, sizes), product, comm).setUp()
         b, x = np.ascontiguousarray(b), np.ascontiguousarray(x)
         vectors = [PETSc.Vec().createWithArray(each, sizes, comm=comm) for each in (b, x)]
         ksp = self._ksp
         ksp.setOperators(operator)
-        ksp.getPC().setPythonContext(SimpleNamespace(apply=on_vectors(cycle)))
+        ksp.getPC().setPythonContext(SimpleNamespace(apply=precondition))
         ksp.setInitialGuessNonzero(guessed)
         ksp.setTolerances(rtol=rtol)
         ksp.setConvergenceHistory(reset=True)
@@ -74,6 +82,7 @@ class MultigridSolver(LinearSolver):
             ksp.solve(*vectors)
             self._check()
             self.iterations = ksp.getIterationNumber()
+            self._cycles += self.iterations * b.shape[1]
             self._keep_pace(ksp.getConvergenceHistory())
         finally:
             ksp.reset()

@@ -22,7 +22,7 @@ class Ghosts:
             roots = np.column_stack([owners, indices - self._starts[owners]])
             self._forest = PETSc.SF().create(comm)
             self._forest.setGraph(owned, None, roots.astype(PETSc.IntType))
-            self._copied = np.arange(owned).repeat(self._forest.computeDegree())
+            self._copied = np.arange(owned, dtype=np.int32).repeat(self._forest.computeDegree())
 
     def owners(self, indices: NDArray) -> NDArray:
         """The rank that owns each global index."""
@@ -55,7 +55,10 @@ class Ghosts:
         exchange = _row_type(local.itemsize * prod(local.shape[1:])), ghosts, copies
         self._forest.gatherBegin(*exchange)
         self._forest.gatherEnd(*exchange)
-        np.add.at(local, self._copied, copies)
+        width = prod(local.shape[1:])  # NumPy adds flat entries far faster than rows.
+        places = self._copied[:, None] * width + np.arange(width)
+        local = np.ascontiguousarray(local)
+        np.add.at(local.ravel(), places.ravel(), copies.ravel())
         return local[: self.owned]
 
 

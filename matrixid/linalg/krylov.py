@@ -44,7 +44,9 @@ def conjugate_gradients(
         solutions += guess
         residuals -= apply(guess)
     directions = precondition(residuals)
-    energy, errors = total(comm, [np.vecdot(solutions, loads + residuals), np.vecdot(residuals, directions)])
+    energy, errors = total(
+        comm, [np.vecdot(solutions, loads + residuals), np.vecdot(residuals, directions)]
+    )
     energies = [energy]
     room = len(loads) * int(_MEMORY * comm.size // total(comm, loads.shape[1])) if minorant else 0
     kept, kept_images = np.empty((2, min(room, _MOST_ITERATIONS * len(loads)), loads.shape[1]))
@@ -62,7 +64,11 @@ def conjugate_gradients(
         energies.append(energies[-1] + gains)
 
         smoothed = precondition(residuals)
-        parts = smoothed @ kept_images[:count].T, smoothed @ images.T, np.vecdot(residuals, smoothed)
+        parts = (
+            smoothed @ kept_images[:count].T,
+            smoothed @ images.T,
+            np.vecdot(residuals, smoothed),
+        )
         sums = total(comm, np.column_stack(parts))
         old, new, sizes = sums[:, :count], sums[:, count:-1], sums[:, -1]
         if minorant and len(loads) == 1:
@@ -83,6 +89,7 @@ def conjugate_gradients(
             np.dot(whitening, images, out=kept_images[count:end])
             count = end
         directions = smoothed
+        del images  # Their memory is free for the next product.
     return solutions, iteration
 
 

@@ -36,24 +36,6 @@ def declare_definite(matrix: PETSc.Mat) -> None:
     matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
 
 
-class Operator:
-    """A distributed sparse matrix. Products take and give flat local arrays; all is collective."""
-
-    def __init__(self, matrix: PETSc.Mat) -> None:
-        self.matrix = matrix
-        self._right, self._left = matrix.createVecs()
-
-    def __matmul__(self, values: NDArray) -> NDArray:
-        self._right.array[:] = values.ravel()
-        self.matrix.mult(self._right, self._left)
-        return self._left.array.copy()
-
-    def transposed(self, values: NDArray) -> NDArray:
-        self._left.array[:] = values.ravel()
-        self.matrix.multTranspose(self._left, self._right)
-        return self._right.array.copy()
-
-
 def rows_of(columns: NDArray, values: NDArray, width: int) -> sparse.csr_array:
     """A sparse matrix from the same number of entries in each row. Zeros are dropped."""
     kept = values != 0
@@ -84,32 +66,34 @@ def transposed_product(matrix: sparse.csr_array, x: NDArray) -> NDArray:
 
 
 class Rows:
-    """This rank's rows of a PETSc matrix, for products with many columns. All calls are collective.
+    """This rank's rows of a matrix, for products with many columns. All calls are collective.
 
-    `columns` are local indices in `ghosts`, ascending in each row.
+    They are given with global column indices, of which this rank owns so many. `columns` are local
+    indices in `ghosts`, and ascend in each row if the given ones do.
     """
 
-    def __init__(self, matrix: PETSc.Mat) -> None:
-        starts, columns, entries = matrix.getValuesCSR()
-        self.count, (first, end) = len(starts) - 1, matrix.getOwnershipRangeColumn()
-        remote = (columns < first) | (columns >= end)
-        indices, places = np.unique(columns[remote], return_inverse=True)
-        self.ghosts = Ghosts(matrix.comm.tompi4py(), end - first, indices)
-        columns -= first
-        columns[remote] = end - first + places
+    def __init__(self, comm: MPI.Comm, rows: sparse.csr_array, owned: int) -> None:
+        self.count, self.starts = rows.shape[0], rows.indptr.astype(np.int32, copy=False)
+        first = sum(comm.allgather(owned)[: comm.rank])
+        remote = np.flatnonzero((rows.indices < first) | (rows.indices >= first + owned))
+        indices, places = np.unique(rows.indices[remote], return_inverse=True)
+        self.ghosts, columns = Ghosts(comm, owned, indices), rows.indices - first
+        columns[remote] = owned + places
         # Only rows with a ghost are out of order.
-        rows = np.arange(self.count, dtype=np.int32).repeat(np.diff(starts))
-        self._moved = np.flatnonzero(np.bincount(rows[remote], minlength=self.count)[rows])
-        self._sources = self._moved[np.lexsort((columns[self._moved], rows[self._moved]))]
-        self.starts, self.columns = starts.astype(np.int32), self.ordered(columns).astype(np.int32)
-        self.entries = self.ordered(entries)
+        mixed, lengths = np.zeros(self.count, dtype=bool), np.diff(self.starts)
+        mixed[np.searchsorted(self.starts, remote, side="right") - 1] = True
+        moved = np.flatnonzero((mixed & (lengths > 1)).repeat(lengths))
+        order = np.lexsort((columns[moved], np.searchsorted(self.starts, moved, side="right")))
+        self._moved, self._sources = moved, moved[order]
+        self.columns = self.ordered(columns.astype(np.int32, copy=False))
+        self.entries = self.ordered(rows.data.copy() if len(moved) else rows.data)
 
-    def update(self, matrix: PETSc.Mat) -> None:
-        """Take new values in the same pattern."""
-        self.entries = self.ordered(matrix.getValuesCSR()[2])
+    @classmethod
+    def of(cls, matrix: PETSc.Mat) -> "Rows":
+        return cls(matrix.comm.tompi4py(), from_petsc(matrix), matrix.getLocalSize()[1])
 
     def ordered(self, entries: NDArray) -> NDArray:
-        """From PETSc's order to that of `columns`, in place."""
+        """From the given order to that of `columns`, in place."""
         entries[self._moved] = entries[self._sources]
         return entries
 

@@ -4,9 +4,12 @@ GAMG finds the levels, and PETSc forms their Galerkin matrices. The cycle here t
 matrix once for all columns. A block for each row may couple the columns.
 """
 
+from mpi4py import MPI
+
 import numpy as np
 from numpy.typing import NDArray
 from petsc4py import PETSc
+from scipy import sparse
 
 from matrixid.linalg import tensors
 from matrixid.linalg.ksp import LinearSolver
@@ -39,42 +42,54 @@ class Multigrid:
         levels = range(pc.getMGLevels() - 1, 0, -1)
         self._interpolations = [pc.getMGInterpolation(level) for level in levels]
         coarsener.destroy()
-        self._transfers = [Rows(each) for each in self._interpolations]
-        self._levels: list[_Level] = []
-        self._projected = np.empty(0)
+        self._transfers = [Rows.of(each) for each in self._interpolations]
+        self._levels = [_Level(graph)]
+        self._projected: NDArray | None = None
 
-    def update(
-        self, matrix: PETSc.Mat, blocks: NDArray | None = None, entries: NDArray | None = None
-    ) -> None:
-        """Take the matrix's values, plus these blocks on its diagonal.
+    def update(self, matrix: PETSc.Mat, entries: NDArray | None = None) -> None:
+        """Take the matrix's values. `couple` must follow.
 
         Its `entries` may be given as blocks too, which its own must bound from above.
         """
-        for depth in range(len(self._transfers) + 1):
-            if depth:
-                # A product that is kept for reuse would hold several times its own memory.
-                finer, matrix = matrix, matrix.ptap(self._interpolations[depth - 1])
-                if depth > 1:
-                    finer.destroy()
-                # Lumping keeps a block for each row, and errs on the stiff side.
-                P = self._transfers[depth - 1]
-                blocks = None if blocks is None else P.transposed(blocks, abs(P.entries))
-            if depth == len(self._levels):
-                self._levels.append(_Level(matrix))
-            self._levels[depth].update(matrix, blocks, None if depth else entries)
-        self._inverse = _dense_inverse(matrix, blocks) if entries is None or depth else None
-        if depth:
-            matrix.destroy()
+        self._levels[0].update(matrix, entries)
+        self._project(matrix)
+
+    def couple(self, blocks: NDArray | None) -> None:
+        """Add these blocks on the diagonal, in place of any earlier ones. They are used up."""
+        for level, P in zip(self._levels, self._transfers, strict=False):
+            # Lumping keeps a block for each row, and errs on the stiff side.
+            coarse = None if blocks is None else P.transposed(blocks, abs(P.entries))
+            level.invert(blocks)
+            blocks = coarse
+        last, rows = self._levels[-1], self._coarsest
+        scalar = last.entries.ndim == 1
+        self._inverse = _dense_inverse(last.rows.ghosts.comm, rows, blocks) if scalar else None
+        last.invert(blocks)
 
     def follow(self, matrix: PETSc.Mat) -> None:
-        """Like `update`, but the coarse levels stay while the matrix is near the one they had."""
-        if self._transfers and self._levels:
-            (level := self._levels[0]).update(matrix, None, None)
+        """Take the values, but keep the coarse levels while they are near the ones they had."""
+        (level := self._levels[0]).update(matrix)
+        level.invert(None)
+        if self._transfers and self._projected is not None:
             changes = abs(np.log(level.inverses / self._projected))
-            if largest(matrix.comm.tompi4py(), changes) < _STALE:
+            if largest(level.rows.ghosts.comm, changes) < _STALE:
                 return
-        self.update(matrix)
-        self._projected = self._levels[0].inverses
+        self._project(matrix)
+        self.couple(None)
+        self._projected = level.inverses
+
+    def _project(self, matrix: PETSc.Mat) -> None:
+        for depth, interpolation in enumerate(self._interpolations, start=1):
+            # A product that is kept for reuse would hold several times its own memory.
+            finer, matrix = matrix, matrix.ptap(interpolation)
+            if depth > 1:
+                finer.destroy()
+            if depth == len(self._levels):
+                self._levels.append(_Level(matrix))
+            self._levels[depth].update(matrix)
+        self._coarsest = from_petsc(matrix)
+        if self._interpolations:
+            matrix.destroy()
 
     def __call__(self, loads: NDArray, depth: int = 0) -> NDArray:
         """An approximate solution for each column."""
@@ -99,6 +114,11 @@ class Multigrid:
         run.sweep_backward(*matrix, level.inverses, loads, x)
         return x[:count]
 
+    def release(self) -> None:
+        """Free the blocks' memory until the next `couple`."""
+        for level in self._levels:
+            level.inverses = np.empty(0)
+
     @property
     def finest(self) -> Rows:
         return self._levels[0].rows
@@ -108,35 +128,39 @@ class _Level:
     """A square matrix, and the inverse of each row's diagonal."""
 
     def __init__(self, matrix: PETSc.Mat) -> None:
-        self.rows = rows = Rows(matrix)
+        self.rows = rows = Rows.of(matrix)
         own = np.arange(rows.count, dtype=np.int32).repeat(np.diff(rows.starts))
         self.middles = np.flatnonzero(rows.columns == own).astype(np.int32)
         if len(self.middles) != rows.count:
             raise ValueError("Each row needs an entry on the diagonal.")
 
-    def update(self, matrix: PETSc.Mat, blocks: NDArray | None, entries: NDArray | None) -> None:
-        self.inverses = self.entries = np.empty(0)  # Their memory is free for the new ones.
-        self.rows.update(matrix)
-        self.entries = self.rows.entries if entries is None else self.rows.ordered(entries)
+    def update(self, matrix: PETSc.Mat, entries: NDArray | None = None) -> None:
+        self.entries = self.rows.entries = np.empty(0)  # Their memory is free for the new ones.
+        given = matrix.getValuesCSR()[2] if entries is None else entries
+        self.entries = self.rows.entries = self.rows.ordered(given)
+
+    def invert(self, blocks: NDArray | None) -> None:
         diagonal = self.entries[self.middles]
         if blocks is None:
             self.inverses = 1 / diagonal
-        elif entries is None:
-            np.einsum("naa->na", whole := blocks.copy())[:] += diagonal[:, None]
-            self.inverses = tensors.invert(whole)
+            return
+        if diagonal.ndim == 1:
+            np.einsum("naa->na", blocks)[:] += diagonal[:, None]
         else:
-            self.inverses = tensors.invert(diagonal + blocks)
+            blocks += diagonal
+        self.inverses = tensors.invert(blocks)
 
 
-def _dense_inverse(matrix: PETSc.Mat, blocks: NDArray | None) -> NDArray | None:
+def _dense_inverse(
+    comm: MPI.Comm, rows: sparse.csr_array, blocks: NDArray | None
+) -> NDArray | None:
     """This rank's rows of it, unless it is too large."""
-    comm, width = matrix.comm.tompi4py(), 1 if blocks is None else blocks.shape[1]
-    (first, end), size = matrix.getOwnershipRange(), matrix.getSize()[1]
+    (count, size), width = rows.shape, 1 if blocks is None else blocks.shape[1]
     if size * width > _MOST_DENSE:
         return None
-    rows = from_petsc(matrix).toarray()
-    whole = np.kron(np.vstack(comm.allgather(rows)), np.eye(width))
+    whole = np.kron(np.vstack(comm.allgather(rows.toarray())), np.eye(width))
     if blocks is not None:
         index, table = np.arange(size), whole.reshape(size, width, size, width)
         table[index, :, index] += np.concatenate(comm.allgather(blocks))
-    return np.linalg.inv(whole)[first * width : end * width]
+    end = sum(comm.allgather(count)[: comm.rank + 1])
+    return np.linalg.inv(whole)[(end - count) * width : end * width]

@@ -69,13 +69,17 @@ def _copied(vertices: int, dim: int, ranks: int) -> bool:
     return ranks <= _COPIES_RANKS[dim] or vertices <= _COPIES_LIMIT[dim]
 
 
-def state_options(
-    vertices: int, dim: int, ranks: int, given: Mapping[str, Any], few_solves: bool = False
-) -> dict[str, Any]:
-    """Options for a stiffness matrix: the user's, completed by what suits its size and use."""
+def can_factorise(vertices: int, dim: int, ranks: int) -> bool:
+    """Whether a stiffness matrix that serves many solves is worth factorising."""
+    return vertices <= _DIRECT_LIMIT[dim] and _copied(vertices, dim, ranks)
+
+
+def state_options(vertices: int, dim: int, ranks: int, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Options for a stiffness matrix: the user's, completed by what suits its size."""
     given = {key.lstrip("-"): value for key, value in given.items()}
-    repaid = _copied(vertices, dim, ranks) and not few_solves
-    large = vertices > (_DIRECT_LIMIT if repaid else _ITERATIVE_LIMIT)[dim]
+    # Options that are given must suit every solve, so the solver cannot change later.
+    factorised = given and can_factorise(vertices, dim, ranks)
+    large = vertices > _ITERATIVE_LIMIT[dim] and not factorised
     if given.get("pc_type", "gamg" if large else "cholesky") in FACTORISATIONS:
         # CHOLMOD has no LU, and would ignore the options of the other packages.
         tuned = given.get("pc_type") == "lu" or any("factor" in k or "mat_" in k for k in given)

@@ -100,9 +100,9 @@ def project(matrices: NDArray, low: float, high: float) -> NDArray:
 
 def exp_slopes(values: NDArray) -> NDArray:
     """Divided differences of exp between each pair of eigenvalues."""
-    a, b = values[..., :, None], values[..., None, :]
-    half = np.maximum(abs(a - b) / 2, 1e-150)
-    return np.exp((a + b) / 2) * np.sinh(half) / half
+    slopes = np.empty((*values.shape, size := values.shape[-1]))
+    kernels("blocks", N=size).exp_slopes(values.size // size, values, slopes)
+    return slopes
 
 
 def clip_slopes(values: NDArray, low: float, high: float) -> NDArray:

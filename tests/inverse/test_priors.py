@@ -136,14 +136,15 @@ def test_a_length_below_the_cells_is_warned_of(aquifer):
     assert warned(identify(replace(aquifer, penalty=Penalty(length=0.004))), "finest detail")
 
 
-def test_bounds_hold_under_a_matern_prior(aquifer):
-    bounded = replace(ISOTROPIC, bounds=(0.6, 2.0))
+@pytest.mark.parametrize("bounds", [(0.6, 2.0), (0.7, 1.8), (0.5, 1.5)])
+def test_a_matern_fit_converges_within_bounds_that_it_presses_on(aquifer, bounds):
+    bounded = replace(ISOTROPIC, bounds=bounds)
     result = identify(
         replace(aquifer, coefficient=bounded, penalty=Penalty(kind="matern")), samples=2
     )
     assert result.converged
     for each in (result.Q, *result.samples):
-        assert np.exp([logs(each).min(), logs(each).max()]) == pytest.approx([0.6, 2.0])
+        assert np.exp([logs(each).min(), logs(each).max()]) == pytest.approx(bounds)
 
 
 def test_a_run_resumes_under_its_matern_prior(aquifer, fitted, tmp_path):

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from matrixid.forward.model import Model
 from matrixid.forward.observation.survey import Survey
-from matrixid.linalg.matrices import Operator, rows_of, to_petsc
+from matrixid.linalg.matrices import Rows, rows_of
 from matrixid.parallel import total
 
 #: Up to this many sensors, one solve for each is cheaper than two for each Hessian product,
@@ -31,11 +31,11 @@ class Sampling:
         )
 
     def of(self, states: NDArray) -> NDArray:
-        return self._operator @ states
+        return (self._operator @ states.reshape(-1, 1))[:, 0]
 
     def back(self, readings: NDArray) -> NDArray:
         """The transpose of `of`."""
-        return self._operator.transposed(readings).reshape(-1, len(self._surveys))
+        return self._operator.transposed(readings[:, None]).reshape(-1, len(self._surveys))
 
     @cached_property
     def sensors(self) -> "Sensors | None":
@@ -60,13 +60,13 @@ class Sampling:
         return Sensors(model, points, index * len(surveys) + self.column, len(surveys))
 
     @cached_property
-    def _operator(self) -> Operator:
+    def _operator(self) -> Rows:
         width, model = len(self._surveys), self._model
         rows = sparse.vstack([survey.rows for survey in self._surveys], format="csr")
         columns = rows.indices * np.int64(width) + np.repeat(self.column, np.diff(rows.indptr))
         shape = rows.shape[0], rows.shape[1] * width
         rows = sparse.csr_array((rows.data, columns, rows.indptr), shape)
-        return Operator(to_petsc(model.comm, rows, model.grid.vertices.owned * width))
+        return Rows(model.comm, rows, model.grid.vertices.owned * width)
 
 
 class Sensors:

@@ -28,6 +28,7 @@ def nodal(assembler: Assembler, value: Any, name: str, chosen: NDArray, cells: N
     points, cell_of = grid.x[: grid.vertices.owned][chosen], np.zeros(grid.vertices.local, int)
     for some in (np.arange(grid.cells.owned), cells):
         cell_of[grid.corners[some]] = some[:, None]
+    cell_of = cell_of[: len(chosen)][chosen]
 
     def evaluate(values: Values) -> NDArray:
         vector = 1.0 * chosen
@@ -37,7 +38,7 @@ def nodal(assembler: Assembler, value: Any, name: str, chosen: NDArray, cells: N
                     vector[chosen] *= at_vertices(grid, field.expression, chosen, cells, name)
             else:
                 with agreed(grid.comm):
-                    vector[chosen] *= field.at(points, cell_of[: len(chosen)][chosen], values)
+                    vector[chosen] *= field.at(points, cell_of, values)
         return vector
 
     return Part(shape_of(fields, evaluate), [each for each in found if isinstance(each, Amplitude)])

@@ -118,7 +118,7 @@ class Misfit(ABC):
 def _compliances(model: Model) -> NDArray:
     """Q⁻¹ on the gradients that a change of the states can have in each cell.
 
-    Along a boundary that fixes u there are none, so the readings say nothing of Q in that direction.
+    Along a boundary that fixes u there are none, so readings say nothing of Q in that direction.
     """
     grid, Q = model.grid, tensors.to_matrices(model.q, model.frame)
     free = grid.vertices.spread(~model.fixed.all(axis=1))[grid.corners]

@@ -1,12 +1,13 @@
 """The energy misfit, relaxed for noisy full fields."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from hashlib import sha256
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from matrixid.forward.model import Family
 from matrixid.forward.simulation import Simulation
 from matrixid.forward.stiffness import Stiffness
 from matrixid.inverse.data import WeightedData
@@ -14,12 +15,22 @@ from matrixid.inverse.misfits.coarse import CoarseResponse, lattice_for
 from matrixid.inverse.misfits.energy import STEERING, Energy
 from matrixid.inverse.misfits.fields import FullFields, noise_energy
 from matrixid.inverse.misfits.misfit import Misfit
+from matrixid.linalg.matrices import Rows
 from matrixid.parallel import total
 
 #: The first lattice's intervals within the reach, and the factor by which each next one is finer.
 _INTERVALS, _FINER = 8, 1.6
 #: How closely iterative solvers find z. The value is a minimum, so its error is the square of this.
 _MINIMAL = 1e-6
+
+
+class _Tie(NamedTuple):
+    """Experiments whose readings `pull` alike at z, and the stiffness with that pull."""
+
+    family: Family
+    stiffness: Stiffness
+    pull: Rows
+    experiments: list[int]
 
 
 class Relaxed(Energy):
@@ -43,9 +54,7 @@ class Relaxed(Energy):
             pull = slack * total(self.comm, data.weights.sum())
             self.least_variance = 1 / (1 + pull / noise_energy(model, typical, 1.0))
         self._errors = np.zeros_like(model.loads)
-        if lattice_for(model.grid, reach / _INTERVALS) is not None:
-            model.expect_few_solves()
-        self._ties: dict[tuple, tuple[Stiffness, list[int]]] = {}
+        self._ties: dict[tuple, _Tie] = {}
         read = self.observations.sums(data.weights) > 0
         for family in model.families:
             for k in (k for k in family.experiments if read[k]):
@@ -53,8 +62,10 @@ class Relaxed(Energy):
                 digest = sha256(pull.indices.tobytes() + pull.data.astype(np.float32).tobytes())
                 key = family, *self.comm.allgather(digest.digest())
                 if key not in self._ties:
-                    self._ties[key] = model.stiffness(family, family.fixed, pull), []
-                self._ties[key][1].append(k)
+                    stiffness = model.stiffness(family, family.fixed, pull)
+                    rows = Rows(self.comm, pull, model.grid.vertices.owned)
+                    self._ties[key] = _Tie(family, stiffness, rows, [])
+                self._ties[key].experiments.append(k)
         self._use_lattice(reach / _INTERVALS)
 
     def curvature(self, conductances: NDArray) -> NDArray:
@@ -98,7 +109,7 @@ class Relaxed(Energy):
 
     def _use_lattice(self, spacing: float) -> None:
         self._spacing, points = spacing, lattice_for(self.model.grid, spacing)
-        ties = [(key[0], *each) for key, each in self._ties.items()]
+        ties = [(each.family, each.stiffness, each.experiments) for each in self._ties.values()]
         self._response = None if points is None else CoarseResponse(self.model, points, ties)
         self.coarse = points is not None
 
@@ -111,19 +122,31 @@ class Relaxed(Energy):
         return self.unit * self._energy(self._errors) + squares
 
     def _weigh(self, changes: NDArray, rtol: float = STEERING) -> NDArray:
-        return self.unit * self._reconcile(self.observations.of(changes), rtol=rtol)
+        errors = self._by_tie(
+            lambda tie, k: tie.stiffness.solve(tie.pull @ changes[:, k], rtol=rtol)
+        )
+        errors *= self.unit
+        return errors
 
     def _reconcile(
         self, residuals: NDArray, guess: NDArray | None = None, rtol: float = 0
     ) -> NDArray:
         """z − u for these residuals of the readings."""
         loads = self.observations.back(self.fitted.weights * residuals) / self.unit
-        errors = np.zeros(loads.shape)
-        for tie, k in self._ties.values():
-            if len(k) == loads.shape[1]:  # Picking columns is slow.
-                return tie.solve(loads, guess, rtol)
-            errors[:, k] = tie.solve(loads[:, k], None if guess is None else guess[:, k], rtol)
-        return errors
+        return self._by_tie(
+            lambda tie, k: tie.stiffness.solve(
+                loads[:, k], None if guess is None else guess[:, k], rtol
+            )
+        )
+
+    def _by_tie(self, solve: Callable[[_Tie, Any], NDArray]) -> NDArray:
+        """What this gives for each tie and its columns, side by side."""
+        fields = np.zeros(self._errors.shape)
+        for tie in self._ties.values():
+            if len(tie.experiments) == fields.shape[1]:  # Picking columns is slow.
+                return solve(tie, slice(None))
+            fields[:, tie.experiments] = solve(tie, tie.experiments)
+        return fields
 
 
 def _relaxation(data: WeightedData, typical: float, signal: float) -> tuple[float, float]:

@@ -25,32 +25,48 @@ class BlockMultigrid:
     """Links of shape (rows, neighbours[, m, m]) join rows of m unknowns. Collective."""
 
     def __init__(self, neighbours: Neighbours) -> None:
-        halo, linked = neighbours.halo, neighbours.areas > 0
-        indices = halo.global_indices().astype(PETSc.IntType)
-        columns = np.column_stack([indices[: halo.owned], indices[neighbours.rows]])
-        kept = np.column_stack([np.ones(halo.owned, dtype=bool), linked])
-        # Where each entry of the matrix stands in a table of each row's diagonal and links.
-        places = np.argsort(columns, axis=1) + columns.shape[1] * np.arange(halo.owned)[:, None]
-        self._places = places[kept.ravel()[places]]
-        starts = np.append(0, kept.sum(axis=1).cumsum()).astype(PETSc.IntType)
-        self._pattern, sizes = (starts, columns.ravel()[self._places]), (halo.owned, PETSc.DECIDE)
-        csr = *self._pattern, self._entries(1.0 * linked, 1e-6)
-        self._matrix = PETSc.Mat().createAIJ((sizes, sizes), csr=csr, comm=halo.comm)
-        declare_definite(self._matrix)
-        self.solve = Multigrid(self._matrix)
+        self._neighbours = neighbours
+        graph, _ = self._assembled(1.0 * (neighbours.areas > 0), 1e-6)
+        self.solve = Multigrid(graph)
+        graph.destroy()
+        self._links: NDArray | None = None
 
     def update(self, links: NDArray, blocks: NDArray) -> None:
-        """Blocks of width 1 serve every column."""
+        """Blocks of width 1 serve every column. Wider ones are used up."""
         scalar = blocks.shape[1] == 1 and links.ndim == 2
-        bounds = links if links.ndim == 2 else np.einsum("nfaa->nfa", links).max(axis=2)
-        self._matrix.setValuesCSR(*self._pattern, self._entries(bounds, blocks[:, 0, 0] * scalar))
-        self._matrix.assemble()
-        entries = self._entries(links, 0.0) if links.ndim == 4 else None
-        self.solve.update(self._matrix, None if scalar else blocks, entries)
+        if scalar or links is not self._links:
+            matrix, entries = self._assembled(links, blocks[:, 0, 0] * scalar)
+            self.solve.update(matrix, entries)
+            matrix.destroy()
+        self._links = None if scalar else links
+        self.solve.couple(None if scalar else blocks)
 
-    def _entries(self, links: NDArray, own: NDArray | float) -> NDArray:
-        table = np.concatenate([(own + links.sum(axis=1))[:, None], -links], axis=1)
-        return table.reshape(-1, *links.shape[2:])[self._places]
+    def release(self) -> None:
+        self.solve.release()
+
+    def _assembled(self, links: NDArray, own: NDArray | float) -> tuple[PETSc.Mat, NDArray | None]:
+        """The matrix of the links' largest entries; and if they are blocks, those in its order."""
+        neighbours, halo = self._neighbours, self._neighbours.halo
+        indices = halo.global_indices().astype(PETSc.IntType)
+        columns = np.column_stack([indices[: halo.owned], indices[neighbours.rows]])
+        kept = np.column_stack([np.ones(halo.owned, dtype=bool), neighbours.areas > 0])
+        # Where each entry of the matrix stands in a table of each row's diagonal and links.
+        places = np.argsort(columns, axis=1) + columns.shape[1] * np.arange(halo.owned)[:, None]
+        places = places[kept.ravel()[places]]
+
+        def entries(links: NDArray, own: NDArray | float) -> NDArray:
+            table = np.concatenate([(own + links.sum(axis=1))[:, None], -links], axis=1)
+            return table.reshape(-1, *links.shape[2:])[places]
+
+        bounds = links if links.ndim == 2 else np.einsum("nfaa->nfa", links).max(axis=2)
+        starts = np.append(0, kept.sum(axis=1).cumsum()).astype(PETSc.IntType)
+        csr, sizes = (
+            (starts, columns.ravel()[places], entries(bounds, own)),
+            (halo.owned, PETSc.DECIDE),
+        )
+        matrix = PETSc.Mat().createAIJ((sizes, sizes), csr=csr, comm=halo.comm)
+        declare_definite(matrix)
+        return matrix, None if links.ndim == 2 else entries(links, 0.0)
 
 
 class BlockCholesky:
@@ -81,6 +97,9 @@ class BlockCholesky:
         if len(blocks):
             self._add(links, blocks)
         self._matrix.assemble()
+
+    def release(self) -> None:
+        """The factors' memory serves the next ones."""
 
     def _add(self, links: NDArray, blocks: NDArray) -> None:
         count, width = len(blocks), self._width

@@ -41,8 +41,8 @@ class Hessian:
         stiffness = self.objective.weight * self.objective.prior.diagonal()
         if self.dense:
             stiffness += self._misfit_matrix.diagonal().reshape(self.unknowns.shape).mean(axis=1)
-        elif (local := self._preconditioner.local) is not None:
-            stiffness += np.diagonal(local, axis1=1, axis2=2).mean(axis=1)
+        elif not self._preconditioner.minorant:
+            stiffness += np.einsum("naa->n", self._preconditioner.local) / self.unknowns.shape[1]
         return np.maximum(stiffness, 1e-300)
 
     def update(self, blocks: NDArray | None = None, with_misfit: bool = True) -> None:
@@ -84,7 +84,7 @@ class Hessian:
             relative,
             absolute,
             None if guess is None else guess.reshape(flat),
-            minorant=self._preconditioner.local is None,
+            minorant=self._preconditioner.minorant,
         )
         solutions = solutions.reshape(loads.shape)
         if self._is_too_coarse(solutions[0], loads[0]):

@@ -34,6 +34,8 @@ _ALIKE = 1e-3
 #: Shapes that differ by this much, squared, have a correlation of 0.9.
 _UNLIKE = 0.2
 _MOST_STEPS = 40
+#: A shortened step that gains less than this share of the misfit follows a valley that is level.
+_CREEPING = 1e-3
 #: A fit may be a local minimum if its shape is unlike, or a parameter has gone this far from its
 #: guess. It is then repeated with guesses moved by the second figure, for so many parameters.
 _STRAYED, _FAR, _MOST_VARIED = np.log(3000), 300.0, 4
@@ -202,7 +204,7 @@ def _minimise(
         if slope @ np.linalg.solve(normal, slope) < tolerance * value:
             break
         before = value * (1 + pull * np.sum((unknowns - start) ** 2))
-        for _ in range(8):
+        for trials in range(8):  # noqa: B007
             while (
                 abs(step := np.linalg.solve(normal + damping * np.eye(size), slope)).max()
                 > _LONGEST
@@ -214,5 +216,7 @@ def _minimise(
             damping = max(5 * damping, step @ normal @ step / (step @ step))
         if not gain:
             return fit.move(unknowns)
+        if trials and gain < _CREEPING * value:
+            return trial
         unknowns, damping = trial, damping / 20
     return unknowns

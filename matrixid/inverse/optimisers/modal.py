@@ -15,7 +15,7 @@ from matrixid.inverse.optimisers.rule import Move
 from matrixid.inverse.priors.matern import Matern
 from matrixid.linalg import tensors
 from matrixid.linalg.krylov import Map, by_rows, conjugate_gradients
-from matrixid.parallel import largest, total
+from matrixid.parallel import largest
 
 
 class ModalHessian:
@@ -33,10 +33,11 @@ class ModalHessian:
 
     def linearise(self, gaussian: bool = False) -> None:
         """Take the curvature at the objective's point. A `gaussian` one knows no bounds."""
-        unknowns, field = self.unknowns, self.prior.field()
         self._clip: Map = np.asarray
-        if not gaussian and total(unknowns.comm, unknowns.may_exceed(field).any()):
-            self._clip = partial(tensors.times, unknowns.projection_slopes(field))
+        self._bending: NDArray | None = None
+        if not gaussian and (clip := self.prior.bounded()).active:
+            self._clip = partial(tensors.times, clip.slopes())
+            self._bending = clip.bending(self.objective.misfit_gradient)
         self.preconditioner.linearise()
         self.update()
 
@@ -58,7 +59,11 @@ class ModalHessian:
             return loads / own, 0
 
         def apply(direction: NDArray) -> NDArray:
-            image = self.from_cells(objective.misfit_curvature(self.to_cells(direction)))
+            change = self.prior.to_cells(direction)
+            image = self._clip(objective.misfit_curvature(self._clip(change)))
+            if self._bending is not None:
+                image += tensors.times(self._bending, change)
+            image = self.prior.from_cells(image)
             self.preconditioner.note(direction.ravel(), image.ravel())
             return image + own * direction
 
@@ -117,7 +122,7 @@ class ModalNewton:
 
         def move(length: float) -> float:
             prior.coefficients = start + length * direction
-            trial = objective.unknowns.project(prior.field())
+            trial = prior.bounded().x
             following = [objective.unknowns.dot(each, trial - x) for each in coupling]
             objective.misfit.scalars = scalars + length * step - following
             return objective.move(trial) - value

@@ -80,12 +80,14 @@ class LeadingBlock:
         return precondition
 
     def _block(self, entries: NDArray) -> NDArray:
-        modes, size = self._prior.modes, self._prior.coefficients.size
-        rows = []
-        for entry in self._objective.comm.bcast(entries):
-            unit = 1.0 * (np.arange(size) == entry).reshape(self._prior.coefficients.shape)
+        modes, width = self._prior.modes, self._prior.coefficients.shape[1]
+        orders = np.unravel_index(self._objective.comm.bcast(entries), (*modes.counts, width))
+        modes = modes.lowest(np.max(orders[:-1], axis=1, initial=0) + 1)
+        places, rows = np.ravel(np.ravel_multi_index(orders, (*modes.counts, width))), []
+        for place in places:
+            unit = 1.0 * (np.arange(modes.counts.prod() * width) == place).reshape(-1, width)
             image = modes.from_cells(self._objective.misfit_curvature(modes.to_cells(unit)))
-            rows.append(image.ravel()[entries])
+            rows.append(image.ravel()[modes.held(places)])
         block = modes.held(np.array(rows)).reshape(len(entries), len(entries))
         return (block + block.T) / 2
 
@@ -96,8 +98,9 @@ def _amplitudes(prior: Matern) -> NDArray:
 
 def _shifted_inverse(block: NDArray, shift: float) -> NDArray:
     try:
-        identity = np.eye(len(block))
-        return scipy.linalg.cho_solve(scipy.linalg.cho_factor(block + shift * identity), identity)
+        factor, _ = scipy.linalg.cho_factor(block + shift * np.eye(len(block)))
+        upper = np.triu(scipy.linalg.lapack.dpotri(factor)[0] if len(block) else factor)
+        return upper + np.triu(upper, 1).T
     except np.linalg.LinAlgError:  # Iterative solves can leave the block indefinite.
         values, vectors = np.linalg.eigh(block)
         return vectors / (abs(values) + shift) @ vectors.T

@@ -1,5 +1,7 @@
 """An approximate inverse of the Hessian, from the penalty and a cell-local model of the misfit."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,55 +19,72 @@ class Preconditioner:
     """All calls are collective.
 
     Attributes:
-        local: Blocks that stand for the misfit's Hessian, or None for a few sensors, whose
-            Hessian has so low a rank that the penalty alone is the better guide.
+        minorant: Whether it leaves the misfit out. That of a few sensors has a Hessian of so low
+            a rank that the penalty alone is the better guide.
     """
 
     def __init__(self, objective: Objective) -> None:
         self._objective, self._unknowns = objective, objective.unknowns
         self._solver: BlockCholesky | BlockMultigrid | None = None
         self._layout: tuple | None = None
-        self.local: NDArray | None = None
+        self._alone: NDArray | None = None
+        self.minorant = True
 
     def linearise(self) -> None:
-        objective, self.local = self._objective, None
-        if not (objective.misfit.sparse and objective.weight):
-            self.local = objective.local_curvature()
-            self.local *= _SHARE * self._gains(_sizes(self.local))[:, None, None]
+        self.minorant = bool(self._objective.misfit.sparse and self._objective.weight)
+        vars(self).pop("local", None)
+        if self._solver is not None and not self.minorant:
+            self._solver.release()
+            self._alone = None
+
+    @cached_property
+    def local(self) -> NDArray:
+        """Blocks that stand for the misfit's Hessian. `update` uses them up."""
+        local = self._objective.local_curvature()
+        local *= _SHARE * self._gains(_sizes(local))[:, None, None]
+        return local
 
     def update(self, blocks: NDArray | None, with_misfit: bool) -> None:
         """Take the penalty's curvature, these blocks if any, and the misfit's."""
-        objective, width = self._objective, self._unknowns.shape[1]
-        penalty = objective.prior
-        local, links = self.local if with_misfit else None, 2 * objective.weight * penalty.links
-        scalar = blocks is None and local is None and links.ndim == 2 and links.shape[1] > 0
-        identity = np.eye(1 if scalar else width)
-        own = (2 * objective.weight * penalty.masses)[:, None, None] * identity
+        objective, (count, width) = self._objective, self._unknowns.shape
+        penalty, alone = objective.prior, self.minorant or not with_misfit
+        links, self._scale = penalty.links, 2 * objective.weight
+        linked = links.shape[1] > 0 and self._scale > 0
+        scalar = linked and alone and blocks is None and links.ndim == 2
+        if scalar and links is self._alone:  # Only the weight has changed.
+            return
+        self._alone, width = (links, 1) if scalar else (None, width)
+        own = np.zeros((count, width, width)) if alone else self._regular(self.local)
+        np.einsum("naa->na", own)[:] += self._scale * penalty.masses[:, None]
         if blocks is not None:
             own += blocks
-        if local is not None:
-            # Without a penalty a block can be singular.
-            sizes = _sizes(local)
-            mean = total(objective.comm, sizes.sum()) * width / self._unknowns.count
-            own += local
-            np.einsum("naa->na", own)[:] += (1e-9 * sizes + 1e-16 * mean + 1e-300)[:, None]
-        if not links.shape[1]:
-            self._inverse = np.linalg.inv(own)
+        if not linked:
+            self._solver, self._inverse = None, np.linalg.inv(own)
             return
-        neighbours, shape = penalty.neighbours, (self._unknowns.grid.dim, len(identity))
-        exact = is_factorised(neighbours, *shape, alone=local is None)
-        layout = (*shape, links.ndim == 4) if exact else None
+        neighbours, shape = penalty.neighbours, (self._unknowns.grid.dim, width)
+        layout = (*shape, links.ndim == 4) if is_factorised(neighbours, *shape, alone) else None
         if self._solver is None or self._layout != layout:
             self._solver, self._layout = None, layout  # Its memory is free for the next one.
             self._solver = (
                 BlockCholesky(neighbours, *layout) if layout else BlockMultigrid(neighbours)
             )
+        own /= self._scale  # So the links stay the same at any weight.
         self._solver.update(links, own)
 
     def __call__(self, residual: NDArray) -> NDArray:
         if self._solver is None:
             return tensors.times(self._inverse, residual)
-        return self._solver.solve(residual)
+        direction = self._solver.solve(residual)
+        direction /= self._scale
+        return direction
+
+    def _regular(self, local: NDArray) -> NDArray:
+        """Without a penalty a block can be singular."""
+        del self.local
+        sizes = _sizes(local)
+        mean = total(self._unknowns.comm, sizes.sum()) * local.shape[1] / self._unknowns.count
+        np.einsum("naa->na", local)[:] += (1e-9 * sizes + 1e-16 * mean + 1e-300)[:, None]
+        return local
 
     def _gains(self, bound: NDArray) -> NDArray:
         """The misfit's curvature over its bound, for the detail at which it meets the penalty's.

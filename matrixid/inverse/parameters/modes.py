@@ -1,5 +1,6 @@
 """Fields in the cells as sums of cosines, whose number does not grow with a fine mesh."""
 
+from copy import copy
 from functools import reduce
 
 import numpy as np
@@ -54,6 +55,13 @@ class Modes:
 
     def held(self, rows: NDArray) -> NDArray:
         return rows if self._comm.rank == 0 else rows[:0]
+
+    def lowest(self, counts: NDArray) -> "Modes":
+        """So many along each axis, which are quicker to sum."""
+        fewer = copy(self)
+        fewer.counts = counts
+        fewer._cosines = [each[:, :n].copy() for each, n in zip(self._cosines, counts, strict=True)]
+        return fewer
 
     def to_cells(self, coefficients: NDArray) -> NDArray:
         values = _by_axes(self._cosines, self._comm.bcast(coefficients))

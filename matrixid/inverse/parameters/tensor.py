@@ -80,13 +80,13 @@ class TensorField:
 
         return tensors.spectral_derivative(x, self.frame, slopes)
 
-    def may_exceed(self, x: NDArray) -> NDArray:
+    def may_exceed(self, x: NDArray, margin: float = 0.0) -> NDArray:
         """The rows with an eigenvalue that may be out of bounds, by a test that needs none."""
         dim = self.grid.dim
         mean = x @ (self.identity / dim)
         # The difference cancels, so it is widened by more than its rounding.
         spread = np.sqrt((np.einsum("na,na->n", x, x) - (dim - 1e-14) * mean**2) * (1 - 1 / dim))
-        return (mean - spread < self.low) | (mean + spread > self.high)
+        return (mean - spread < self.low + margin) | (mean + spread > self.high - margin)
 
     def on_bounds(self, x: NDArray) -> NDArray:
         """Whether each row has an eigenvalue at a bound."""

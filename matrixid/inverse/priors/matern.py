@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 from scipy.special import gammaln
 
 from matrixid.inverse.parameters.modes import Modes
+from matrixid.inverse.parameters.rounding import RoundedClip
 from matrixid.inverse.parameters.tensor import TensorField
 from matrixid.linalg import random
 
@@ -53,6 +54,9 @@ class Matern:
     def field(self) -> NDArray:
         """x, before any bounds."""
         return self.mean + self.to_cells(self.coefficients)
+
+    def bounded(self) -> RoundedClip:
+        return RoundedClip(self.unknowns, self.field())
 
     def to_cells(self, coefficients: NDArray) -> NDArray:
         values, unknowns = self.modes.to_cells(self.amplitudes * coefficients), self.unknowns

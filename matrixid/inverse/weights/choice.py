@@ -141,7 +141,7 @@ class PriorChoice:
     def _enter(self, hessian: ModalHessian) -> None:
         self.hessian = hessian
         self._objective.prior = prior = hessian.prior
-        self._objective.move(prior.unknowns.project(prior.field()))
+        self._objective.move(prior.bounded().x)
 
     def _bounds(self, prior: Matern) -> NDArray:
         """The range of each hyperparameter. A given length is the prior's unit."""

@@ -44,7 +44,7 @@ def kernels(name: str, **sizes: int) -> SimpleNamespace:
 
 def _bound(symbol: Any, parameters: list[str]) -> Callable[..., None]:
     """Arrays that are only read are converted if need be. Those written must be as declared."""
-    arrays = [
+    arrays: list[tuple[int, Any, Any]] = [
         (k, _TYPES[each.replace("const", "").split()[0]], None if "const" in each else False)
         for k, each in enumerate(parameters)
         if "*" in each

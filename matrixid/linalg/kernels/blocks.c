@@ -48,6 +48,20 @@ void invert(long count, double *blocks) {
         }
 }
 
+/* Divided differences of exp between each pair of a row's values. */
+void exp_slopes(long count, const double *values, double *restrict out) {
+    for (long c = 0; c < count; c++, values += N, out += N * N)
+        EACH(i, N) {
+            out[i * N + i] = exp(values[i]);
+            EACH(j, i) {
+                double gap = fabs(values[i] - values[j]), a = out[i * N + i], b = out[j * N + j];
+                /* The series takes over where the difference would cancel. */
+                double series = 1 - gap / 2 * (1 - gap / 3 * (1 - gap / 4 * (1 - gap / 5)));
+                out[i * N + j] = out[j * N + i] = gap < 4e-3 ? fmax(a, b) * series : fabs(a - b) / gap;
+            }
+        }
+}
+
 static inline void rotate(double *x, double *y, double cosine, double sine) {
     double old = *x;
     *x = cosine * old - sine * *y;
