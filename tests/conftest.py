@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -12,6 +13,18 @@ _TESTS = Path(__file__).parent
 os.environ["PYTHONPATH"] = os.pathsep.join(
     filter(None, [str(_TESTS.parent), str(_TESTS), os.environ.get("PYTHONPATH")])
 )
+
+
+def pytest_configure():
+    """Each worker keeps to its own cores. Its ranks would otherwise queue behind another's work."""
+    if "PYTEST_XDIST_WORKER" in os.environ and hasattr(os, "sched_setaffinity"):
+        cores, worker = sorted(os.sched_getaffinity(0)), int(os.environ["PYTEST_XDIST_WORKER"][2:])
+        workers = min(int(os.environ["PYTEST_XDIST_WORKER_COUNT"]), len(cores))
+        os.sched_setaffinity(0, cores[worker % workers :: workers])
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Collections need not scan the modules again.
 
 
 @pytest.fixture(scope="session")

@@ -295,12 +295,13 @@ def figures(comm, coefficient):
         experiments=[*problem.experiments, replace(logged, readings=extra.experiments[0].readings)],
     )
     data, solver = Data(offsets="experiment", noise=0.05), matrixid.Solver(max_iterations=2)
-    result = matrixid.identify(replace(problem, data=data, solver=solver))
+    guesses = {"C": Parameter(10), "h": Parameter(1)}
+    result = matrixid.identify(replace(problem, data=data, solver=solver, parameters=guesses))
     return [result.objective, result.parameters["C"].value, *result.parameters["h"].interval]
 
 
 if __name__ == "__main__":
-    for each in (ONE, Coefficient(kind="isotropic")):
-        assert figures(MPI.COMM_WORLD, each) == pytest.approx(
-            figures(MPI.COMM_SELF, each), rel=0.01
-        )
+    kinds, rank = (ONE, Coefficient(kind="isotropic")), MPI.COMM_WORLD.rank
+    together = [figures(MPI.COMM_WORLD, each) for each in kinds]
+    if rank < len(kinds):
+        assert together[rank] == pytest.approx(figures(MPI.COMM_SELF, kinds[rank]), rel=0.01)

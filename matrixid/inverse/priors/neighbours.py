@@ -18,14 +18,14 @@ class Neighbours:
 
     Attributes:
         rows: The neighbours' local indices in `halo`.
-        areas: The measure of the shared facets, and `links` that over the centres' distance.
+        areas: The measure of the shared facets, and `distances` that between the centres.
         keys: A number for each owned row that does not depend on the partition.
     """
 
     halo: Halo
     rows: NDArray
     areas: NDArray
-    links: NDArray
+    distances: NDArray
     keys: NDArray
 
     def jumps(self, x: NDArray) -> NDArray:
@@ -53,8 +53,7 @@ def find_neighbours(unknowns: TensorField, linked: bool) -> Neighbours:
         distances = np.maximum(distances, thickness / 2)
         distances = np.maximum(distances, _transposed(distances, rows))
     keys = np.arange(count) if unknowns.zones else grid.keys
-    links = areas / np.where(areas > 0, distances, 1)
-    return Neighbours(halo, rows.astype(np.int32), areas, links, keys)
+    return Neighbours(halo, rows.astype(np.int32), areas, np.where(areas > 0, distances, 1), keys)
 
 
 def _across_facets(grid: Grid, labels: NDArray) -> tuple[NDArray, NDArray]:

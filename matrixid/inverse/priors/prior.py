@@ -36,7 +36,7 @@ class Prior:
     ) -> None:
         self.unknowns, self.mean, self.neighbours = unknowns, mean, neighbours
         self.convexity, self.reference = convexity, reference
-        self._link(neighbours.links)
+        self._link(neighbours.areas / neighbours.distances)
 
     def value(self, x: NDArray) -> float:
         departure = x - self.mean
