@@ -24,11 +24,10 @@ setup: .venv/.has-dev ## Create .venv
 demo: setup ## Identify the tensor of a composite plate
 	$(BIN)/matrixid demo plate --out $(OUT)/plate
 
-# Tests start MPI ranks beside the other workers, so a waiting rank must give up its core.
+# The ranks that a test starts share a core, so a waiting rank must give it up.
 # Without bytecode, each of their processes would compile the package again.
 test: setup ## Run the tests, on all cores
-	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= MPIR_CVAR_ENABLE_HEAVY_YIELD=0 \
-		MPIR_CVAR_CH4_PROGRESS_THROTTLE=1 MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT=50 \
+	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= MPIR_CVAR_ENABLE_HEAVY_YIELD=1 \
 		$(BIN)/python -m pytest --numprocesses $(JOBS) --maxprocesses 8 --dist worksteal $(ARGS)
 
 lint: setup ## Check style, types and the order of imports

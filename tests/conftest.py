@@ -1,5 +1,6 @@
 import gc
 import os
+from contextlib import suppress
 from pathlib import Path
 
 from mpi4py import MPI  # noqa: F401  (DOLFINx must find MPI loaded)
@@ -21,6 +22,10 @@ def pytest_configure():
         cores, worker = sorted(os.sched_getaffinity(0)), int(os.environ["PYTEST_XDIST_WORKER"][2:])
         workers = min(int(os.environ["PYTEST_XDIST_WORKER_COUNT"]), len(cores))
         os.sched_setaffinity(0, cores[worker % workers :: workers])
+        # A waiting rank naps. It should wake soon, but not push aside the rank that it waits for.
+        with suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+            Path("/proc/self/timerslack_ns").write_text("20000")
 
 
 def pytest_collection_finish():

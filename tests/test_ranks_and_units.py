@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from ranks import run_on_ranks
 from ranks_and_units import answers
-from support import TESTS, run_python
+from support import TESTS
 
 
 @pytest.fixture(scope="module")
@@ -20,8 +21,7 @@ def assert_same(found, plain):
 
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_any_number_of_ranks_gives_the_same_answer(ranks, plain, tmp_path):
-    done = run_python(TESTS / "ranks_and_units.py", tmp_path / "found.npz", ranks=ranks)
-    assert done.returncode == 0, done.stderr
+    run_on_ranks(TESTS / "ranks_and_units.py", tmp_path / "found.npz", ranks=ranks)
     assert_same(np.load(tmp_path / "found.npz"), plain)
 
 

@@ -8,7 +8,7 @@ import sys
 from mpi4py import MPI
 
 from matrixid import view
-from matrixid.cli import main
+from matrixid.cli import endings, main
 from matrixid.cli.progress import Display
 from matrixid.files import checkpointer
 
@@ -35,6 +35,7 @@ match sys.argv.pop(1).split("="):
     case ["sigterm", step]:
         at_step(int(step), lambda: signal.raise_signal(signal.SIGTERM))
     case ["bug"]:
+        endings._PATIENCE = 0.5
         at_step(2, lambda: 1 / 0)
     case ["full"]:
         LAST = MPI.COMM_WORLD.rank == 0

@@ -8,6 +8,9 @@ from petsc4py import PETSc
 
 from matrixid.linalg.matrices import declare_definite
 
+#: Loads with up to so many entries are solved for on every rank, which saves the second message.
+_FEW_ENTRIES = 4000
+
 
 class Copies:
     """Each rank solves for its share of the columns. All calls are collective."""
@@ -20,6 +23,10 @@ class Copies:
     def solve(self, solve_whole: Callable[[NDArray], NDArray], loads: NDArray) -> NDArray:
         self._renew()
         (owned, width), ranks = loads.shape, self._comm.size
+        if width == 1 or self._counts.sum() * width <= _FEW_ENTRIES:
+            whole = np.empty((self._counts.sum(), width))
+            self._comm.Allgatherv(np.ascontiguousarray(loads), (whole, self._counts * width))
+            return solve_whole(whole)[slice(*self._shared.getOwnershipRange())]
         # Padding gives every rank a column, so that all of them meet a failed factorisation.
         share = -(-width // ranks)
         padded = np.zeros((owned, ranks * share))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import ufl
 from dolfinx import fem, mesh
-from support import run_python
+from ranks import run_on_ranks
 
 from matrixid import InputError
 from matrixid.fem.clement import clement
@@ -117,8 +117,7 @@ def test_data_on_quadrilaterals_are_refused():
 
 
 def test_three_ranks():
-    done = run_python("-m", "mpi4py", __file__, ranks=3, timeout=120)
-    assert done.returncode == 0, done.stderr
+    run_on_ranks(__file__, ranks=3, timeout=120)
 
 
 if __name__ == "__main__":

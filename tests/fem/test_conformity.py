@@ -7,9 +7,9 @@ import dolfinx
 import numpy as np
 import pytest
 import ufl
+from ranks import run_on_ranks
 from scipy.spatial import Delaunay
 from scipy.spatial.transform import Rotation
-from support import run_python
 
 from matrixid import Experiment, Readings, Well, unbounded_mesh
 from matrixid.fem.conformity import conformity_warnings
@@ -108,8 +108,7 @@ def test_a_strongly_graded_mesh_far_from_the_origin_is_sound(kind, dim):
 
 
 def test_on_three_ranks():
-    done = run_python("-m", "mpi4py", __file__, ranks=3)
-    assert done.returncode == 0, done.stderr
+    run_on_ranks(__file__, ranks=3)
 
 
 if __name__ == "__main__":

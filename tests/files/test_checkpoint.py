@@ -12,7 +12,7 @@ import dolfinx
 import numpy as np
 import pytest
 import ufl
-from support import run_python
+from ranks import run_on_ranks
 
 from matrixid import (
     Boundary,
@@ -82,8 +82,7 @@ def read_all(folder, comm):
 
 def test_any_number_of_ranks_reads_what_another_wrote(tmp_path):
     write_all(tmp_path / "by 1", MPI.COMM_SELF)
-    done = run_python("-m", "mpi4py", __file__, tmp_path, ranks=3)
-    assert done.returncode == 0, done.stderr
+    run_on_ranks(__file__, tmp_path, ranks=3)
     read_all(tmp_path / "by 3", MPI.COMM_SELF)
 
 

@@ -11,8 +11,8 @@ import dolfinx
 import numpy as np
 import pytest
 import pyvista
+from ranks import run_on_ranks
 from small_runs import files, identify, write_problem
-from support import run_python
 
 import matrixid
 from matrixid import Boundary, Coefficient, Experiment, InputError, Problem, Readings
@@ -68,8 +68,7 @@ def assert_marked(path, dim):
 @pytest.fixture(scope="module")
 def saved(tmp_path_factory):
     folder = tmp_path_factory.mktemp("saved")
-    done = run_python(__file__, folder, ranks=3)
-    assert done.returncode == 0, done.stderr
+    run_on_ranks(__file__, folder, ranks=3)
     for dim in (2, 3):
         marked_result(MPI.COMM_SELF, dim).save(folder / f"serial {dim}", report=False)
     return folder
@@ -132,9 +131,10 @@ def test_damaged_and_later_results_are_refused(saved, tmp_path):
 
 
 if __name__ == "__main__":
+    monkeypatch = globals()["monkeypatch"]
     outcomes = {dim: marked_result(MPI.COMM_WORLD, dim) for dim in (2, 3)}
     for limit, ways in ((writing.GATHER_LIMIT, ["gathered", "pieces"]), (10, ["pieces"] * 2)):
-        writing.GATHER_LIMIT = limit
+        monkeypatch.setattr(writing, "GATHER_LIMIT", limit)
         for dim, outcome in outcomes.items():
             for way in ways:
                 outcome.save(Path(sys.argv[1]) / f"{way} {dim}", report=False)

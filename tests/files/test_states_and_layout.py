@@ -9,8 +9,8 @@ import dolfinx
 import numpy as np
 import pytest
 import pyvista
+from ranks import run_on_ranks
 from small_runs import identify, write_problem
-from support import run_python
 
 import matrixid
 from matrixid import Boundary, Coefficient, Equation, Experiment, Problem, Readings
@@ -44,8 +44,7 @@ def cooling(comm):
 @pytest.fixture(scope="module")
 def saved(tmp_path_factory):
     folder = tmp_path_factory.mktemp("saved")
-    done = run_python(__file__, folder, ranks=2)
-    assert done.returncode == 0, done.stderr
+    run_on_ranks(__file__, folder, ranks=3)
     return folder
 
 
@@ -81,7 +80,8 @@ def test_old_states_go_with_their_result_and_a_steady_one_says_that_it_has_none(
 
 
 if __name__ == "__main__":
+    monkeypatch = globals()["monkeypatch"]
     result = cooling(MPI.COMM_WORLD)
     for way, limit in (("whole", writing.GATHER_LIMIT), ("pieces", 10)):
-        writing.GATHER_LIMIT = limit
+        monkeypatch.setattr(writing, "GATHER_LIMIT", limit)
         result.save(Path(sys.argv[1]) / way, report=False, states=True)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import run_python
+from ranks import run_on_ranks
 from synthetic import box, driven, error, fibres, measured, objective_of
 
 from matrixid import Boundary, Data, Experiment, Penalty, Solver
@@ -42,10 +42,14 @@ def assert_converges(dim, side):
     assert found[-1] < min(0.7 * found[0], 0.15), found
 
 
-@pytest.fixture
-def small_meshes_too(monkeypatch):
+def lower_the_limits(monkeypatch):
     monkeypatch.setattr(relaxed, "_INTERVALS", 1.5)
     monkeypatch.setattr(coarse, "_MOST_SHARE", 1.0)
+
+
+@pytest.fixture
+def small_meshes_too(monkeypatch):
+    lower_the_limits(monkeypatch)
 
 
 @pytest.mark.usefixtures("small_meshes_too")
@@ -55,8 +59,7 @@ def test_finer_lattices_approach_the_hessian(dim, side):
 
 
 def test_they_do_so_on_three_ranks():
-    done = run_python("-m", "mpi4py", __file__, ranks=3)
-    assert done.returncode == 0, done.stderr
+    run_on_ranks(__file__, ranks=3)
 
 
 @pytest.mark.usefixtures("small_meshes_too")
@@ -76,5 +79,6 @@ def test_the_minimum_is_the_same_and_detail_gets_the_exact_hessian(
 
 
 if __name__ == "__main__":
-    relaxed._INTERVALS, coarse._MOST_SHARE = 1.5, 1.0
+    monkeypatch = globals()["monkeypatch"]
+    lower_the_limits(monkeypatch)
     assert_converges(2, 30)

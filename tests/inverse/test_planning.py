@@ -21,8 +21,8 @@ from planned import (
     square,
     with_sensors,
 )
+from ranks import run_on_ranks
 from scipy.spatial.distance import cdist, pdist
-from support import run_python
 
 import matrixid
 from matrixid import (
@@ -292,9 +292,8 @@ def plans():
 
 
 def test_three_ranks_plan_as_one_does():
-    done = run_python(__file__, ranks=3)
-    assert done.returncode == 0, done.stderr
-    np.testing.assert_allclose(json.loads(done.stdout), plans(), atol=2e-3)
+    printed = run_on_ranks(__file__, ranks=3)
+    np.testing.assert_allclose(json.loads(printed), plans(), atol=2e-3)
 
 
 if __name__ == "__main__":

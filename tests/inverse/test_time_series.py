@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 import ufl
 from dolfinx import fem
+from ranks import run_on_ranks
 from scipy import special
-from support import run_python
 from synthetic import UNIFORM, box, cell_values, error, warned
 
 import matrixid
@@ -271,8 +271,7 @@ def test_a_checkpoint_keeps_the_parameters(tmp_path):
 
 
 def test_three_ranks_agree_with_one():
-    done = run_python("-m", "mpi4py", __file__, ranks=3)
-    assert done.returncode == 0, done.stderr
+    run_on_ranks(__file__, ranks=3)
 
 
 def figures(comm, coefficient):

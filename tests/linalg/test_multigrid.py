@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import run_python
+from ranks import run_on_ranks
 from synthetic import box, driven, fibres
 
 from matrixid import Problem, Solver
@@ -41,8 +41,7 @@ def test_the_levels_follow_small_and_large_changes_of_Q(dim):
 
 
 def test_three_ranks_and_a_mesh_smaller_than_them():
-    done = run_python("-m", "mpi4py", __file__, ranks=3)
-    assert done.returncode == 0, done.stderr
+    run_on_ranks(__file__, ranks=3)
 
 
 if __name__ == "__main__":

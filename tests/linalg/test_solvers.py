@@ -7,7 +7,7 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 from petsc4py import PETSc
-from support import run_python
+from ranks import run_on_ranks
 from synthetic import UNIFORM, box, driven
 
 from matrixid import Boundary, Experiment, Problem, SolveError, Solver
@@ -41,9 +41,7 @@ def test_multiples_of_a_uniform_Q_share_a_factorisation_unless_heat_is_exchanged
 
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_copies_solve_for_any_number_of_columns_with_each_package(ranks):
-    done = run_python("-m", "mpi4py", __file__, ranks=ranks)
-    assert done.returncode == 0, done.stderr
-    assert done.stdout.split() == [BEST or "petsc", "petsc", "mumps"]
+    assert run_on_ranks(__file__, ranks=ranks).split() == [BEST or "petsc", "petsc", "mumps"]
 
 
 @pytest.mark.parametrize("dim", [2, 3])
@@ -79,7 +77,8 @@ def solve_with_copies(**given):
 
 
 if __name__ == "__main__":
+    monkeypatch = globals()["monkeypatch"]
     solve_with_copies()
     solve_with_copies(pc_factor_mat_ordering_type="nd")
-    options._NATIVE_LIMIT[2] = 0
+    monkeypatch.setitem(options._NATIVE_LIMIT, 2, 0)
     solve_with_copies(pc_factor_mat_ordering_type="nd")

@@ -50,6 +50,8 @@ class Assembler:
         self.circumference = 2 * np.pi * radius if problem.axisymmetric else 1
         self._u, self._v = ufl.TrialFunction(self.grid.V), ufl.TestFunction(self.grid.V)
         self._made: dict[tuple, Any] = {}
+        self._forms: dict[ufl.Form, fem.Form] = {}
+        self._one = fem.Constant(problem.mesh, 1.0)
 
     def mass(self, region: Region, label: str, **values: Any) -> Part:
         """The matrix of ∫ (product of the values) u v, which must not be negative."""
@@ -68,7 +70,7 @@ class Assembler:
     def vector(self, form: ufl.Form, name: str, entity_maps: Any = None) -> NDArray:
         if form.empty():
             return np.zeros(self.grid.vertices.owned)
-        assembled = fem.assemble_vector(compiled_form(form, entity_maps)).array.copy()
+        assembled = fem.assemble_vector(self._compiled(form, entity_maps)).array.copy()
         load = self.grid.vertices.collect(assembled)
         if largest(self.grid.comm, ~np.isfinite(load)) > 0:
             raise InputError(f"{name} is not finite. Make it finite everywhere.")
@@ -85,6 +87,13 @@ class Assembler:
         """Free the memory that only assembly needs."""
         self.body.forget()
         self._made.clear()
+        self._forms.clear()
+
+    def _compiled(self, form: ufl.Form, entity_maps: Any) -> fem.Form:
+        """A field that varies is assembled hundreds of times, each with the same form."""
+        if form not in self._forms:
+            self._forms[form] = compiled_form(form, entity_maps)
+        return self._forms[form]
 
     def _part(self, assemble: Any, region: Region, label: str, values: dict[str, Any]) -> Part:
         def make() -> Part:
@@ -104,7 +113,7 @@ class Assembler:
         symbolic = [each for each in fields if isinstance(each, Symbolic)]
 
         def integral(values: Values) -> Any:
-            density, maps = fem.Constant(self.grid.mesh, 1.0), list[Any]()
+            density, maps = self._one, list[Any]()
             if sampled or not region.whole:
                 points, cells = region.points
                 with agreed(self.grid.comm):
@@ -125,7 +134,7 @@ class Assembler:
         self, density: Any, measure: ufl.Measure, name: str, maps: list
     ) -> sparse.csr_array:
         size, form = self.grid.vertices.local, forms.mass(density, self._u, self._v, measure)
-        assembled = fem.assemble_matrix(compiled_form(form, maps))
+        assembled = fem.assemble_matrix(self._compiled(form, maps))
         arrays = (assembled.data, assembled.indices, assembled.indptr)
         width = assembled.index_map(1).num_ghosts + size
         matrix = sparse.csr_array(arrays, (size, width), copy=True)

@@ -1,6 +1,7 @@
 """The linearised posterior: Gaussian, with the Gauss–Newton Hessian as its precision."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -154,10 +155,11 @@ class _Features:
         self._bins = np.ravel_multi_index(
             tuple((self._places + 1e-6).astype(int)), self._shape, mode="clip"
         )
-        self._volumes = self._binned(np.ones(len(self._bins)))
+        (self._volumes,) = self._binned(np.ones((len(self._bins), 1)))
+        self._smoothed = cache(lambda radius: _blurred(self._volumes, radius).clip(1e-300))
 
     def variance(self, sample: NDArray) -> NDArray:
-        sums = [self._binned(column) for column in sample.T]
+        sums = self._binned(sample)
         return np.sum([(self._mean(each, 0.7) - self._mean(each, 2)) ** 2 for each in sums], axis=0)
 
     def reduction(self, before: NDArray, after: NDArray) -> NDArray:
@@ -167,11 +169,13 @@ class _Features:
         return found * (self._cell_volumes > 0)
 
     def _binned(self, values: NDArray) -> NDArray:
-        sums = np.bincount(self._bins, values * self._cell_volumes, self._shape.prod())
-        return total(self._grid.comm, sums).reshape(self._shape)
+        size, columns = self._shape.prod(), values.T * self._cell_volumes
+        sums = [np.bincount(self._bins, each, size) for each in columns]
+        return total(self._grid.comm, sums).reshape(-1, *self._shape)
 
     def _mean(self, sums: NDArray, radius: float) -> NDArray:
-        sums, volumes = (
-            scipy.ndimage.gaussian_filter(each, radius) for each in (sums, self._volumes)
-        )
-        return sums / np.maximum(volumes, 1e-300)
+        return _blurred(sums, radius) / self._smoothed(radius)
+
+
+def _blurred(table: NDArray, radius: float) -> NDArray:
+    return scipy.ndimage.gaussian_filter(table, radius)

@@ -9,7 +9,7 @@ import dolfinx
 import numpy as np
 import pytest
 from mesh_support import corners, grid, in_input_order, measure, triangles, write
-from support import run_python
+from ranks import run_on_ranks
 
 from matrixid import InputError
 from matrixid.files.meshes import read_mesh, sliced
@@ -21,8 +21,7 @@ WORLD, ONE = MPI.COMM_WORLD, MPI.COMM_SELF
 
 @pytest.mark.parametrize("ranks", [3, pytest.param(2, marks=pytest.mark.slow)])
 def test_ranks_agree_with_one_rank(tmp_path, ranks):
-    done = run_python("-m", "mpi4py", __file__, tmp_path, ranks=ranks)
-    assert (done.returncode, done.stdout) == (0, "agreed\n"), done.stderr
+    assert run_on_ranks(__file__, tmp_path, ranks=ranks) == "agreed\n"
 
 
 def places(mesh, dim, entities=None):
@@ -100,7 +99,6 @@ def main(folder):
     compare(lambda comm: disc([0, 0], 1, comm, size=1, survey=None if comm.rank else wells))
     compare(lambda comm: box([[0, 0, 0], [1, 1, 1]], comm, size=0.9))
 
-    sliced.FEWEST_CELLS = 0
     for name in ("hex.vtu", "one.vtu", "unused.xdmf", "twice.xdmf"):
         compare(lambda comm, name=name: read_mesh(folder / name, comm))
     for name in ("2d.xdmf", "3d.xdmf", "high.xdmf"):
@@ -122,4 +120,5 @@ def main(folder):
 
 
 if __name__ == "__main__":
+    globals()["monkeypatch"].setattr(sliced, "FEWEST_CELLS", 0)
     main(Path(sys.argv[1]))

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from inputs import SQUARE
 from mesh_support import triangles, write
-from support import run_python
+from ranks import run_on_ranks
 
 from matrixid import InputError, Readings
 from matrixid.files.fingerprint import fingerprint
@@ -185,8 +185,7 @@ def compare_marks():
 
 
 def test_three_ranks_read_a_third_each_and_agree_with_one(tmp_path):
-    done = run_python("-m", "mpi4py", __file__, tmp_path, ranks=3)
-    assert done.returncode == 0, done.stderr
+    run_on_ranks(__file__, tmp_path, ranks=3)
 
 
 if __name__ == "__main__":
