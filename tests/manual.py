@@ -3,9 +3,11 @@
 Its bash, python and toml blocks run in order. A toml block is checked as part of a problem file,
 and saved if its first line is a file name in a comment. `<!-- not tested: why -->` on the line
 above skips a block. Nothing is imported beforehand, so snippets start as a reader's would.
+Where a block has only plain matrixid commands, they run in this process, which saves their start.
 """
 
 import re
+import shlex
 import subprocess
 import sys
 import textwrap
@@ -18,6 +20,7 @@ SET_UP = re.compile(
     r"(make|pip|venv|git|docker|conda|sbatch|apt|apt-get)\b.*$",
     re.MULTILINE,
 )
+PLAIN = re.compile(r"(matrixid [^|&;<>$*`\n]*\n)+")
 
 
 def blocks(text):
@@ -28,7 +31,12 @@ def blocks(text):
 def run_page(text):
     namespace = {"__name__": "__main__"}
     for language, code in blocks(text):
-        if language == "bash":
+        if language == "bash" and PLAIN.fullmatch(code):
+            from matrixid.cli.app import app
+
+            for line in code.splitlines():
+                assert not app(shlex.split(line, comments=True)[1:], standalone_mode=False), line
+        elif language == "bash":
             script = SET_UP.sub("", code.replace("\\\n", " "))
             command = ["bash", "-e", "-o", "pipefail", "-c", script]
             done = subprocess.run(command, capture_output=True, text=True, timeout=600)

@@ -67,7 +67,7 @@ def problems(length=1.0, origin=(0, 0, 0), size=1.0, unit=1.0):
         )
 
     stated = Data(noise="1%")
-    yield "fields", measured(body(2, 16), fields(2), "0.5%")
+    yield "fields", measured(body(2, 12), fields(2), "0.5%")
     yield "3D", measured(body(3, 3, ghost_mode=mesh.GhostMode.none), fields(3), "1%", data=stated)
     yield "sensors", measured(body(2, 12), wells(), "1%", data=stated)
     places = origin[:2] + length * np.array([[0.13, 0.9], [0.8, 0.27]])

@@ -45,6 +45,9 @@ def scratch(tmp_path, monkeypatch):
 
 
 def follow(page):
+    if "python" not in dict(blocks(text := page.read_text(encoding="utf-8"))):
+        run_page(text)
+        return
     done = run_python(TESTS / "manual.py", page, timeout=900)
     assert done.returncode == 0, done.stdout + done.stderr
 
@@ -70,12 +73,22 @@ def test_the_tutorial_leads_from_an_empty_folder_to_a_report(page, tmp_path):
 
 @pytest.mark.usefixtures("scratch")
 @pytest.mark.parametrize(
-    "wrong", ["bash\nmake demo\nfalse\ntrue", "python\n1 / 0", "toml\n[mesh]\nfiel = 'a'"]
+    "wrong",
+    [
+        "bash\nmake demo\nfalse\ntrue",
+        "bash\nmatrixid check false.toml",
+        "python\n1 / 0",
+        "toml\n[mesh]\nfiel = 'a'",
+    ],
 )
 def test_a_wrong_block_is_noticed_unless_it_is_marked(wrong):
     with pytest.raises((AssertionError, ZeroDivisionError, ValueError), match=r"false|zero|fiel"):
         run_page(f"```{wrong}\n```\n")
     run_page(f"<!-- not tested: it is wrong -->\n```{wrong}\n```\n")
+
+
+def test_the_command_is_installed(scratch):
+    run_page("```bash\nmatrixid --version | grep matrixid\n```\n")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

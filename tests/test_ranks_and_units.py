@@ -19,7 +19,7 @@ def assert_same(found, plain):
         )
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.parametrize("ranks", [3, pytest.param(2, marks=pytest.mark.slow)])
 def test_any_number_of_ranks_gives_the_same_answer(ranks, plain, tmp_path):
     run_on_ranks(TESTS / "ranks_and_units.py", tmp_path / "found.npz", ranks=ranks)
     assert_same(np.load(tmp_path / "found.npz"), plain)

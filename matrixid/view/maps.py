@@ -1,6 +1,7 @@
 """Readings by place: each experiment's residuals, and a film's frames beside the model."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -71,7 +72,7 @@ def _mapper(body: Body, record: Record) -> Callable[[str, NDArray, Scale], Chart
     places, box = record.places[:, plane], body.box[:, plane]
     nearest = None
     if record.kind != "sensors" and record.is_sheet:
-        box, nearest = _raster(places)
+        box, nearest = _raster(places.astype(float).tobytes())
     wells = [
         each["at"][: body.dim]
         for each in body.summary["wells"]
@@ -99,8 +100,10 @@ def _mapper(body: Body, record: Record) -> Callable[[str, NDArray, Scale], Chart
     return draw
 
 
-def _raster(places: NDArray) -> tuple[NDArray, NDArray]:
+@lru_cache(1)  # Experiments mostly share their places.
+def _raster(coordinates: bytes) -> tuple[NDArray, NDArray]:
     """A box around the places, and the nearest to each of its pixels, or −1 in a gap."""
+    places = np.frombuffer(coordinates).reshape(-1, 2)
     tree = KDTree(places)
     spacing = tree.query(places, [4])[0][:, 0]
     box = surfaces.bounds(places) + np.array([[-0.5], [0.5]]) * np.median(spacing)

@@ -92,10 +92,11 @@ def test_a_launcher_that_makes_only_stdout_a_terminal_gets_plain_lines(tmp_path)
     assert b"\x1b" not in shown
 
 
-def test_watch_validate_and_the_report_on_two_ranks_then_plot(lean, tmp_path):
+def test_watch_validate_and_the_report_on_two_ranks_then_plot(tmp_path):
     out, again = tmp_path / "out", tmp_path / "again"
     options = ("--out", out, "--watch", "--validate")
-    done = matrixid("run", lean[0] / "problem.toml", *options, ranks=2, env=NO_DISPLAY)
+    problem = write_problem(tmp_path, "[penalty]\nweight = 10\n[solver]\ntolerance = 1e-2\n")
+    done = matrixid("run", problem, *options, ranks=2, env=NO_DISPLAY)
     assert done.returncode == 0, done.stderr
     assert {"coefficient.png", "report.html", "watch.gif"} <= {each.name for each in out.iterdir()}
     assert summary(out)["validation"]["rms"] > 0

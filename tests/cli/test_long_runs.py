@@ -123,6 +123,7 @@ def test_kill_9_while_a_form_is_compiled(straight, tmp_path, monkeypatch):
 def test_a_second_run_into_one_folder_is_refused_while_the_first_lasts(tmp_path):
     arguments = run_arguments(write_problem(tmp_path, paper_steps(10**7)), tmp_path / "out")
     with under_way("-m", "matrixid", *arguments) as first:
+        first.send_signal(signal.SIGSTOP)  # It keeps its claim, and leaves the core to the others.
         write_problem(tmp_path, paper_steps(2))
         second = matrixid(*arguments, ranks=2)
         with pytest.raises(InputError, match="another run is writing there"):

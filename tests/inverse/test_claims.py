@@ -129,6 +129,7 @@ def test_repeated_runs_on_two_ranks_free_their_petsc_objects():
 if __name__ == "__main__":
     settings = {"penalty": Penalty(weight=1.0), "solver": Solver(max_iterations=1)}
     problem, sizes = measured(box(2, 64), driven(2)[-1:], 2.0, **settings), []
+    gc.freeze()
     for _ in range(10):
         matrixid.identify(problem, uncertainty=False)
         gc.collect()

@@ -274,10 +274,8 @@ def test_three_ranks_agree_with_one():
     run_on_ranks(__file__, ranks=3)
 
 
-def figures(comm, coefficient):
-    problem = measured(
-        plate(cells=5, comm=comm, coefficient=coefficient), UNIFORM[2], 1e-3, C=4.0, h=2.0
-    )
+def heated_and_pumped(comm):
+    problem = measured(plate(cells=5, comm=comm), UNIFORM[2], 1e-3, C=4.0, h=2.0)
     well = Well((0.4, 0.5), "1 + t", stop=1, radius=0.08, resistance=0.1)
     logged = Experiment(
         source="x * t + y",
@@ -289,18 +287,24 @@ def figures(comm, coefficient):
         UNIFORM[2],
         refine=1,
     )
-    problem = replace(
+    return replace(
         problem,
         experiments=[*problem.experiments, replace(logged, readings=extra.experiments[0].readings)],
+        parameters={"C": Parameter(6), "h": Parameter(1.5)},
+        data=Data(offsets="experiment", noise=0.05),
+        solver=matrixid.Solver(max_iterations=2),
     )
-    data, solver = Data(offsets="experiment", noise=0.05), matrixid.Solver(max_iterations=2)
-    guesses = {"C": Parameter(10), "h": Parameter(1)}
-    result = matrixid.identify(replace(problem, data=data, solver=solver, parameters=guesses))
+
+
+def figures(problem, coefficient):
+    result = matrixid.identify(replace(problem, coefficient=coefficient))
     return [result.objective, result.parameters["C"].value, *result.parameters["h"].interval]
 
 
 if __name__ == "__main__":
     kinds, rank = (ONE, Coefficient(kind="isotropic")), MPI.COMM_WORLD.rank
-    together = [figures(MPI.COMM_WORLD, each) for each in kinds]
+    shared = heated_and_pumped(MPI.COMM_WORLD)
+    together = [figures(shared, each) for each in kinds]
     if rank < len(kinds):
-        assert together[rank] == pytest.approx(figures(MPI.COMM_SELF, kinds[rank]), rel=0.01)
+        alone = figures(heated_and_pumped(MPI.COMM_SELF), kinds[rank])
+        assert together[rank] == pytest.approx(alone, rel=0.01)

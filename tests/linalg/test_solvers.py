@@ -67,7 +67,7 @@ def solve_with_copies(**given):
     model = StateEquation(Problem(box(2, 9), driven(2)[:1], solver=Solver(petsc=given)))
     set_uniform(model, UNIFORM[2])
     stiffness, free = model.solver(model.families[0]), ~model.fixed
-    for width in (1, 2, 3, 7):
+    for width in (1, 2, 41, 43):  # The ranks share out only the wider ones.
         states = np.random.default_rng(width).normal(size=(len(free), width)) * free
         assert stiffness.solve(model.apply(states)) == pytest.approx(states, abs=1e-10)
     factors = stiffness.solver.preconditioner
