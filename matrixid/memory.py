@@ -1,10 +1,14 @@
-"""How much memory this process may still take, so that readers can refuse what cannot fit."""
+"""How much memory this process may still take, and giving back what it no longer needs."""
 
+import ctypes
 import os
 import re
 import resource
 from contextlib import suppress
 from pathlib import Path
+
+#: On fewer cells of a rank, taking the pages back would cost more than they are worth.
+_MANY_CELLS = 100_000
 
 
 def available_memory() -> float:
@@ -15,6 +19,12 @@ def available_memory() -> float:
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
             limits.append(limit - _kilobytes("/proc/self/status", used))
     return max(min(limits), 0)
+
+
+def trim_heap(cells: int) -> None:
+    """glibc keeps the gaps that arrays leave, which adds a tenth to the peak on a large mesh."""
+    if cells >= _MANY_CELLS and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _job_limits() -> list[int]:

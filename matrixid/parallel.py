@@ -9,21 +9,21 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from matrixid.errors import InputError
+from matrixid.errors import InputError, SolveError
 
 T = TypeVar("T")
 
 
 @contextmanager
 def agreed(comm: MPI.Comm) -> Iterator[None]:
-    """Raise on every rank the input or file error that any rank meets in the block.
+    """Raise on every rank the input, solve or file error that any rank meets in the block.
 
     The block must make no collective call: a rank that has raised would never join it.
     """
     error: Exception | None = None
     try:
         yield
-    except (InputError, OSError) as caught:
+    except (InputError, SolveError, OSError) as caught:
         error = caught
     for rank, other in enumerate(comm.allgather(error)):
         if other is not None:

@@ -78,7 +78,8 @@ class Rows:
         remote = np.flatnonzero((rows.indices < first) | (rows.indices >= first + owned))
         indices, places = np.unique(rows.indices[remote], return_inverse=True)
         self.ghosts, columns = Ghosts(comm, owned, indices), rows.indices - first
-        columns[remote] = owned + places
+        columns[remote], self._first, self._width = owned + places, first, rows.shape[1]
+        self._remote = indices
         # Only rows with a ghost are out of order.
         mixed, lengths = np.zeros(self.count, dtype=bool), np.diff(self.starts)
         mixed[np.searchsorted(self.starts, remote, side="right") - 1] = True
@@ -91,6 +92,12 @@ class Rows:
     @classmethod
     def of(cls, matrix: PETSc.Mat) -> "Rows":
         return cls(matrix.comm.tompi4py(), from_petsc(matrix), matrix.getLocalSize()[1])
+
+    def to_petsc(self) -> PETSc.Mat:
+        comm, owned = self.ghosts.comm, self.ghosts.owned
+        indices = np.append(self._first + np.arange(owned), self._remote).astype(PETSc.IntType)
+        arrays = self.entries.copy(), indices[self.columns], self.starts
+        return to_petsc(comm, sparse.csr_array(arrays, (self.count, self._width)), owned)
 
     def ordered(self, entries: NDArray) -> NDArray:
         """From the given order to that of `columns`, in place."""

@@ -40,9 +40,11 @@ class Multigrid:
         (coarsener := LinearSolver(graph, _COARSENING)).set_up()
         pc = coarsener.preconditioner
         levels = range(pc.getMGLevels() - 1, 0, -1)
-        self._interpolations = [pc.getMGInterpolation(level) for level in levels]
+        self._transfers = []
+        for level in levels:
+            self._transfers.append(Rows.of(interpolation := pc.getMGInterpolation(level)))
+            interpolation.destroy()
         coarsener.destroy()
-        self._transfers = [Rows.of(each) for each in self._interpolations]
         self._levels = [_Level(graph)]
         self._projected: NDArray | None = None
 
@@ -79,16 +81,17 @@ class Multigrid:
         self._projected = level.inverses
 
     def _project(self, matrix: PETSc.Mat) -> None:
-        for depth, interpolation in enumerate(self._interpolations, start=1):
+        for depth, P in enumerate(self._transfers, start=1):
             # A product that is kept for reuse would hold several times its own memory.
-            finer, matrix = matrix, matrix.ptap(interpolation)
+            finer, matrix = matrix, matrix.ptap(interpolation := P.to_petsc())
+            interpolation.destroy()
             if depth > 1:
                 finer.destroy()
             if depth == len(self._levels):
                 self._levels.append(_Level(matrix))
             self._levels[depth].update(matrix)
         self._coarsest = from_petsc(matrix)
-        if self._interpolations:
+        if self._transfers:
             matrix.destroy()
 
     def __call__(self, loads: NDArray, depth: int = 0) -> NDArray:

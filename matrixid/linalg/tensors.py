@@ -48,7 +48,15 @@ def to_matrices(coordinates: NDArray, frame: NDArray) -> NDArray:
 
 
 def to_coordinates(matrices: NDArray, frame: NDArray) -> NDArray:
-    return np.tensordot(matrices, frame, ((-2, -1), (1, 2)))
+    if _is_repeated(matrices):
+        return np.broadcast_to(to_coordinates(matrices[0], frame), (len(matrices), len(frame)))
+    flat = frame.reshape(len(frame), -1)
+    return np.reshape(matrices, (*np.shape(matrices)[:-2], flat.shape[1])) @ flat.T
+
+
+def _is_repeated(matrices: NDArray) -> bool:
+    """Whether all are one broadcast matrix. What is made of them then takes no time or memory."""
+    return np.ndim(matrices) == 3 and len(matrices) > 1 and not np.asarray(matrices).strides[0]
 
 
 def eigen(matrices: NDArray) -> tuple[NDArray, NDArray]:
@@ -69,6 +77,8 @@ def compose(values: NDArray, vectors: NDArray) -> NDArray:
 
 def apply(function: Callable[[NDArray], NDArray], matrices: NDArray) -> NDArray:
     """The matrices with this function applied to their eigenvalues."""
+    if _is_repeated(matrices):
+        return np.broadcast_to(apply(function, matrices[:1]), matrices.shape)
     values, vectors = eigen(matrices)
     return compose(function(values), vectors)
 

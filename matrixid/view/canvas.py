@@ -85,5 +85,5 @@ def sheet(rows: Sequence[Sequence[Image.Image]], caption: str = "") -> Image.Ima
 
 def png(image: Image.Image) -> bytes:
     buffer = BytesIO()
-    image.save(buffer, "PNG", compress_level=4)
+    image.save(buffer, "PNG", compress_level=2)
     return buffer.getvalue()

@@ -45,7 +45,7 @@ def write_plan_report(design: Design, body: Grid | None, folder: Path) -> None:
     images = list(drawn.values())
     width = 2 if len(images) == 4 else 3
     rows = [images[first : first + width] for first in range(0, len(images), width)]
-    canvas.sheet(rows, caption).save(folder / "plan.png", compress_level=4)
+    canvas.sheet(rows, caption).save(folder / "plan.png", compress_level=2)
     pictures = {
         title: Markup(b64encode(canvas.png(each)).decode()) for title, each in drawn.items()
     }

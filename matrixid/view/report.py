@@ -34,7 +34,7 @@ def write_pictures_and_report(stored: Stored, folder: str | Path, truth: Any = N
         if picture := PICTURES[name].make(body):
             rows = [[Chart(each.title, tiles.tile(each)) for each in row] for row in picture.rows]
             galleries[name] = Picture(rows, picture.caption)
-            tiles.image(galleries[name]).save(folder / PICTURES[name].file, compress_level=4)
+            tiles.image(galleries[name]).save(folder / PICTURES[name].file, compress_level=2)
     html = page.render(
         "report.html",
         stored.summary,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,9 @@ class Observations:
         self.model: Any = model
         self.comm = model.comm
         self.surveys = [Survey(model, k, each) for k, each in enumerate(readings)]
+        for earlier, survey in pairwise(self.surveys):  # Most are read at the same places.
+            if survey.full and _are_equal(earlier.rows, survey.rows):
+                survey.rows = earlier.rows
         sizes = [len(survey.value) for survey in self.surveys]
         ends = np.cumsum(sizes)
         self.parts = [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
@@ -122,3 +126,7 @@ class Observations:
         )
         least = _RADII * max((each.radius or 0 for each in wells), default=0)
         return Extent.around(grid, points[~np.isnan(points).any(axis=1)], least)
+
+
+def _are_equal(a: sparse.csr_array, b: sparse.csr_array) -> bool:
+    return all(map(np.array_equal, (a.indptr, a.indices, a.data), (b.indptr, b.indices, b.data)))

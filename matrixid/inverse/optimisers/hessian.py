@@ -9,6 +9,7 @@ from matrixid.inverse.objective import Objective
 from matrixid.inverse.optimisers.preconditioner import Preconditioner
 from matrixid.linalg import tensors
 from matrixid.linalg.krylov import Map, by_rows, conjugate_gradients
+from matrixid.memory import trim_heap
 
 #: Zones with up to this many unknowns have their Hessian formed at each step.
 DENSE_LIMIT = 250
@@ -29,12 +30,18 @@ class Hessian:
 
     def linearise(self, gaussian: bool = False) -> None:
         """Take the curvature at the objective's point."""
-        self._blocks: NDArray | None = None
+        self.release()
         self.objective.prior.linearise(self.objective.x, gaussian)
         if self.dense:
             self._misfit_matrix = self._formed(self.objective.misfit_curvature)
         else:
             self._preconditioner.linearise()
+
+    def release(self) -> None:
+        """Free what only the solves need, until the next `update`."""
+        self._blocks: NDArray | None = None
+        self._preconditioner.release()
+        trim_heap(self.unknowns.shape[0])
 
     def stiffness(self) -> NDArray:
         """A curvature for each row, about its diagonal's."""
@@ -73,6 +80,7 @@ class Hessian:
         self, loads: NDArray, relative: float, absolute: float = 0.0, guess: NDArray | None = None
     ) -> tuple[NDArray, int]:
         """Solve for a stack of loads, at a constant level if that is held; count the iterations."""
+        trim_heap(self.unknowns.shape[0])
         shape, flat = self.unknowns.shape, (len(loads), int(np.prod(self.unknowns.shape)))
         if self.dense:
             return (loads.reshape(flat) @ self.inverse).reshape(loads.shape), 0
@@ -121,6 +129,7 @@ class Hessian:
         objective = self.objective
         if not (self._with_misfit and objective.misfit.coarse):
             return False
+        trim_heap(len(solution))
         missed = objective.misfit.shortfall(objective.to_edges(solution))
         return abs(missed) > _MOST_SHORTFALL * self.unknowns.dot(solution, load)
 

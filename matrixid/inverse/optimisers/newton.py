@@ -1,5 +1,6 @@
 """The projected, inexact Gauss–Newton step."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -67,12 +68,15 @@ class Newton:
             enough = max(enough, _IDLE_GAIN * value / max(objective.misfit.count, 1))
         count = self.counter(hessian, self.residual < 0.5) if self.counter else None
         iterations += count.iterations if count else 0
+        if not self.counter:  # The weight's search may solve again.
+            hessian.release()
         direction = start + rest
+        del start, rest, load
         search = _LineSearch(objective, gradient)
         predicted = abs(unknowns.dot(gradient, direction)) / 2 + search.gain
         length = search.along(direction, tries=1 if predicted < enough else 12)
         if not length and predicted > enough:
-            length = search.along(downhill, tries=20)
+            length = search.along(downhill(), tries=20)
         if not length:
             search.return_to_start()
         self.residual = predicted / value if value else 0.0
@@ -94,7 +98,9 @@ class Newton:
             self.hessian.dense and squares and self.unknowns.scale.curved and not objective.weight
         )
 
-    def _prepare(self, gradient: NDArray, damping: float = 0.0) -> tuple[NDArray, NDArray, NDArray]:
+    def _prepare(
+        self, gradient: NDArray, damping: float = 0.0
+    ) -> tuple[Callable[[], NDArray], NDArray | float, NDArray]:
         """Set up the system. Give a sure way down, a part of the step, and the load for the rest.
 
         At bounds this is a semismooth Newton step on x = P(x − gradient / c).
@@ -110,16 +116,19 @@ class Newton:
         # A far target would put cells on a bound that they may never reach.
         reach = _REACH * unknowns.scale.sizes(x)[:, None]
         c = np.maximum(c, np.linalg.norm(gradient, axis=1, keepdims=True) / reach)
-        target = x - gradient / c
-        downhill = unknowns.project(target) - x
-        if not total(unknowns.comm, unknowns.may_exceed(target).any()):
+
+        def downhill() -> NDArray:
+            return unknowns.project(x - gradient / c) - x
+
+        if not total(unknowns.comm, unknowns.may_exceed(x - gradient / c).any()):
             hessian.update(blocks)
-            return downhill, np.zeros_like(x), -gradient
+            return downhill, 0.0, -gradient
+        target, step = x - gradient / c, downhill()
         inverse = unknowns.projection_slopes(target, _LEAST_SLOPE, power=-1)
         stiff = c[..., None] * (inverse - np.eye(x.shape[1]))
         hessian.update(stiff if blocks is None else stiff + blocks)
-        start = downhill - tensors.times(unknowns.projection_slopes(target), downhill)
-        return downhill, start, c * tensors.times(inverse, downhill) - hessian.apply(start)
+        start = step - tensors.times(unknowns.projection_slopes(target), step)
+        return downhill, start, c * tensors.times(inverse, step) - hessian.apply(start)
 
     def _bending(self) -> NDArray | None:
         """The positive curvature that the logarithm adds to the penalty, along a line in Q."""

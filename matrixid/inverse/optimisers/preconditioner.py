@@ -33,6 +33,8 @@ class Preconditioner:
     def linearise(self) -> None:
         self.minorant = bool(self._objective.misfit.sparse and self._objective.weight)
         vars(self).pop("local", None)
+
+    def release(self) -> None:
         if self._solver is not None and not self.minorant:
             self._solver.release()
             self._alone = None
