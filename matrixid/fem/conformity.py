@@ -6,6 +6,7 @@ the boundary alone finds hanging nodes, unmerged vertices, and bodies that overl
 """
 
 from itertools import chain, combinations
+from math import factorial
 
 import numpy as np
 from dolfinx.mesh import Mesh, entities_to_geometry, exterior_facet_indices
@@ -46,6 +47,8 @@ def conformity_warnings(mesh: Mesh) -> list[str]:
 
 def _warnings(skin: NDArray, volume: float) -> list[str]:
     """`volume` is that of all cells, times d!."""
+    if _is_convex(skin, volume):
+        return []
     touching, overlapping = contacts(skin)
     remedy = 'Fuse the parts and mesh them together ("BooleanFragments" in gmsh).'
     warnings = []
@@ -65,6 +68,20 @@ def _warnings(skin: NDArray, volume: float) -> list[str]:
     if abs(volume - cones.sum()) > _ROUNDING * abs(cones).sum():
         warnings.append("Some cells of the mesh are folded over, and overlap. Mesh the body again.")
     return warnings
+
+
+def _is_convex(skin: NDArray, volume: float) -> bool:
+    """A quick pass: any seam or overlap would add to the area or the volume of the convex hull."""
+    from scipy.spatial import ConvexHull, QhullError  # slow to import
+
+    dim = skin.shape[2]
+    try:
+        hull = ConvexHull((skin[:, :dim] - skin[0, 0]).reshape(-1, dim))
+    except QhullError:
+        return False
+    area = np.linalg.norm(_normals(skin), axis=1).sum()
+    shares = area / factorial(dim - 1) / hull.area, volume / factorial(dim) / hull.volume
+    return bool(np.allclose(shares, 1, rtol=0, atol=1e-12))
 
 
 def contacts(skin: NDArray) -> tuple[NDArray, NDArray]:

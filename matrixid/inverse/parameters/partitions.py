@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from matrixid.forward.model import Model
 from matrixid.forward.zones import Zoning, find_zones
@@ -26,15 +27,16 @@ class Zones:
 
     def __init__(self, model: Model, zoning: Zoning) -> None:
         self._comm, self.names, self.row_of_cell = model.comm, zoning.names, zoning.of_cell
+        entries = np.ones(count := len(zoning.of_cell)), (zoning.of_cell, np.arange(count))
+        self._members = sparse.csr_array(entries, (len(self.names), count))
 
     def to_cells(self, rows: NDArray) -> NDArray:
-        return self._comm.bcast(rows)[self.row_of_cell]
+        return self._comm.bcast(rows).take(self.row_of_cell, axis=0)
 
     def from_cells(self, values: NDArray) -> NDArray:
         """Each row's sum over its cells."""
-        columns = values.reshape(len(values), int(np.prod(values.shape[1:]))).T
-        sums = [np.bincount(self.row_of_cell, each, len(self.names)) for each in columns]
-        rows = total(self._comm, np.transpose(sums)).reshape(-1, *values.shape[1:])
+        columns = values.reshape(len(values), int(np.prod(values.shape[1:])))
+        rows = total(self._comm, self._members @ columns).reshape(-1, *values.shape[1:])
         return rows if self._comm.rank == 0 else rows[:0]
 
 

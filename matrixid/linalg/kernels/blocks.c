@@ -62,41 +62,61 @@ void exp_slopes(long count, const double *values, double *restrict out) {
         }
 }
 
-static inline void rotate(double *x, double *y, double cosine, double sine) {
-    double old = *x;
-    *x = cosine * old - sine * *y;
-    *y = sine * old + cosine * *y;
+/* Blocks whose rotations go side by side, so that they vectorise. */
+#define LANES 8
+
+static inline void rotate(double *restrict x, double *restrict y, const double *cosine,
+                          const double *sine) {
+    EACH(l, LANES) {
+        double old = x[l];
+        x[l] = cosine[l] * old - sine[l] * y[l];
+        y[l] = sine[l] * old + cosine[l] * y[l];
+    }
+}
+
+/* A sweep of Jacobi's rotations over the upper triangle of a. Says whether any was needed. */
+static inline int sweep(double a[N][N][LANES], double v[N][N][LANES]) {
+    int turned = 0;
+    EACH(q, N) EACH(p, q) {
+        double cosine[LANES], sine[LANES], needed[LANES], any = 0;
+        EACH(l, LANES) {
+            needed[l] = fabs(a[p][q][l]) > 1e-17 * (fabs(a[p][p][l]) + fabs(a[q][q][l])) ? 1.0 : 0.0;
+            any += needed[l];
+        }
+        if (!any) continue;
+        EACH(l, LANES) {
+            double off = a[p][q][l], cot = (a[q][q][l] - a[p][p][l]) / (2 * off);
+            double tan = copysign(1 / (fabs(cot) + sqrt(cot * cot + 1)), cot);
+            tan = needed[l] ? tan : 0;
+            cosine[l] = 1 / sqrt(tan * tan + 1), sine[l] = tan * cosine[l];
+            a[p][p][l] -= tan * off, a[q][q][l] += tan * off, a[p][q][l] = 0;
+        }
+        EACH(k, N) {
+            rotate(v[k][p], v[k][q], cosine, sine);
+            if (k == p || k == q) continue;
+            rotate(k < p ? a[k][p] : a[p][k], k < q ? a[k][q] : a[q][k], cosine, sine);
+        }
+        turned = 1;
+    }
+    return turned;
 }
 
 /* Ascending eigenvalues, and eigenvectors as columns, of symmetric blocks. Jacobi's rotations are
    accurate even where eigenvalues coincide or span many decades. */
 void eigen(long count, const double *blocks, double *restrict values, double *restrict vectors) {
-    for (long c = 0; c < count; c++, blocks += N * N, values += N, vectors += N * N) {
-        double a[N][N], v[N][N], sum = 0;
-        EACH(i, N) EACH(j, N) sum += a[i][j] = blocks[i > j ? i * N + j : j * N + i], v[i][j] = i == j;
-        for (int sweep = 0, turned = 1; turned && sweep < 30; sweep++) {
-            turned = 0;
-            EACH(q, N) EACH(p, q) {
-                double off = a[p][q];
-                if (!(fabs(off) > 1e-17 * (fabs(a[p][p]) + fabs(a[q][q])))) continue;
-                double cot = (a[q][q] - a[p][p]) / (2 * off);
-                double tan = (cot < 0 ? -1 : 1) / (fabs(cot) + sqrt(cot * cot + 1));
-                double cosine = 1 / sqrt(tan * tan + 1), sine = tan * cosine;
-                a[p][p] -= tan * off, a[q][q] += tan * off, a[p][q] = a[q][p] = 0, turned = 1;
-                EACH(k, N) {
-                    rotate(&v[k][p], &v[k][q], cosine, sine);
-                    if (k == p || k == q) continue;
-                    rotate(&a[k][p], &a[k][q], cosine, sine);
-                    a[p][k] = a[k][p], a[q][k] = a[k][q];
-                }
-            }
-        }
-        EACH(j, N) {
+    for (long first = 0; first < count; first += LANES) {
+        int lanes = count - first < LANES ? count - first : LANES;
+        double a[N][N][LANES], v[N][N][LANES], sums[LANES] = {0};
+        EACH(j, N) EACH(i, N) EACH(l, LANES) v[i][j][l] = i == j;
+        EACH(l, LANES) EACH(j, N) EACH(i, j + 1)
+            sums[l] += a[i][j][l] = blocks[((first + (l < lanes ? l : 0)) * N + j) * N + i];
+        for (int sweeps = 0; sweeps < 30 && sweep(a, v); sweeps++) {}
+        EACH(l, lanes) EACH(j, N) {
             int place = 0;
-            EACH(i, N) place += a[i][i] < a[j][j] || (a[i][i] == a[j][j] && i < j);
-            if (!isfinite(sum)) place = j, a[j][j] = NAN;
-            values[place] = a[j][j];
-            EACH(i, N) vectors[i * N + place] = v[i][j];
+            EACH(i, N) place += (a[i][i][l] < a[j][j][l]) | ((a[i][i][l] == a[j][j][l]) & (i < j));
+            if (!isfinite(sums[l])) place = j, a[j][j][l] = NAN;
+            values[(first + l) * N + place] = a[j][j][l];
+            EACH(i, N) vectors[((first + l) * N + i) * N + place] = v[i][j][l];
         }
     }
 }
