@@ -21,6 +21,9 @@ from matrixid.linalg.options import can_factorise, cholesky_options, state_optio
 from matrixid.linalg.uniformity import ROUNDING
 from matrixid.parallel import total
 
+#: Multigrid gives up early where a factorisation can take over.
+_TRIAL = {"ksp_max_it": 200}
+
 
 class Pencil:
     """Assembles A(Q) + R + s M, with zeros for the fixed vertices. All calls are collective.
@@ -105,8 +108,10 @@ class Stiffness:
         self._sizes = grid.vertices.map.size_global, grid.dim, grid.comm.size
         chosen = state_options(*self._sizes, options or {})
         iterative = chosen["pc_type"] == "python"
-        self.solver: Any = (MultigridSolver if iterative else LinearSolver)(self.matrix, chosen)
         self._on_trial = iterative and not options and can_factorise(*self._sizes)
+        if self._on_trial:
+            chosen = _TRIAL | chosen
+        self.solver: Any = (MultigridSolver if iterative else LinearSolver)(self.matrix, chosen)
         self._stale, self._scale, self._shift = True, 1.0, 0.0
 
     def shifted(self, shift: float) -> "Stiffness":

@@ -75,3 +75,9 @@ def test_a_missing_compiler_is_named(build, monkeypatch):
     monkeypatch.setenv("CC", "no-such-compiler")
     with pytest.raises(SolveError, match=r"no-such-compiler.*Set CC"):
         build()
+
+
+def test_the_divided_differences_of_exp_do_not_cancel():
+    gaps = np.array([1e-300, 1e-9, 3.9e-3, 4.1e-3, 1, 30])
+    slopes = tensors.exp_slopes(np.column_stack([0 * gaps, gaps]))
+    assert slopes[:, 0, 1] == pytest.approx(np.expm1(gaps) / gaps, rel=1e-12)

@@ -8,7 +8,7 @@ from synthetic import box, driven, fibres
 from matrixid import Problem, Solver
 from matrixid.fem.fields import as_tensors
 from matrixid.forward.state import StateEquation
-from matrixid.linalg import tensors
+from matrixid.linalg import options, tensors
 from matrixid.parallel import largest
 
 #: These options ask for the solver that large meshes get.
@@ -40,6 +40,41 @@ def test_the_levels_follow_small_and_large_changes_of_Q(dim):
     assert solved(dim, 40 if dim == 2 else 10, (1.0, 1.1, 1e3, 1e-3)) <= 45
 
 
+def on_trial(monkeypatch):
+    """A model, and a stiffness that takes itself for large."""
+    monkeypatch.setitem(options._ITERATIVE_LIMIT, 2, 100)
+    model = StateEquation(Problem(box(2, 20), driven(2)[:1]))
+    model.set(model.uniform(1.0))
+    return model, model.solver(model.families[0])
+
+
+def assert_solves(model, stiffness, columns):
+    states = np.random.default_rng(0).normal(size=(len(model.fixed), columns)) * ~model.fixed
+    assert stiffness.solve(model.apply(states)) == pytest.approx(states, abs=1e-6)
+
+
+def assert_factorises_only_for_many_solves(monkeypatch):
+    model, stiffness = on_trial(monkeypatch)
+    for power in np.linspace(1, 2, 8):
+        model.set(model.uniform(1.0) * np.exp(power * model.grid.centres[:, :1]))
+        assert_solves(model, stiffness, 16)
+    assert not stiffness.solver.direct
+    for _ in range(8):
+        assert_solves(model, stiffness, 16)
+    assert stiffness.solver.direct
+
+
+def test_a_large_matrix_is_factorised_only_for_many_solves(monkeypatch):
+    assert_factorises_only_for_many_solves(monkeypatch)
+
+
+def test_it_is_also_factorised_where_multigrid_fails(monkeypatch):
+    monkeypatch.setitem(options._COLUMNS, "ksp_max_it", 2)
+    model, stiffness = on_trial(monkeypatch)
+    assert_solves(model, stiffness, 1)
+    assert stiffness.solver.direct
+
+
 def test_three_ranks_and_a_mesh_smaller_than_them():
     run_on_ranks(__file__, ranks=3)
 
@@ -48,3 +83,4 @@ if __name__ == "__main__":
     assert solved(2, 40, (1.0, 1.1, 1e3)) <= 45
     assert solved(3, 10) <= 45
     assert solved(2, 2) <= 3
+    assert_factorises_only_for_many_solves(globals()["monkeypatch"])
