@@ -46,19 +46,16 @@ class MultigridSolver(LinearSolver):
         assert cycle is not None
         # Columns of one size share the tolerance fairly.
         sizes = np.sqrt(total(self._matrix.comm.tompi4py(), np.einsum("vk,vk->k", loads, loads)))
-        solutions = np.zeros(loads.shape) if guess is None else guess * (sizes > 0)
-        sizes[sizes == 0] = 1
+        guess = None if guess is None else guess * (sizes > 0)
+        sizes[sizes == 0], parts = 1, []
         for first in range(0, loads.shape[1], _WIDEST):
             k = slice(first, first + _WIDEST)
-            x = self._iterate(
-                cycle, loads[:, k] / sizes[k], solutions[:, k] / sizes[k], guess is not None, rtol
-            )
-            np.multiply(x, sizes[k], out=solutions[:, k])
-        return solutions
+            start = None if guess is None else guess[:, k] / sizes[k]
+            parts.append(self._iterate(cycle, loads[:, k] / sizes[k], start, rtol))
+            parts[-1] *= sizes[k]
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
 
-    def _iterate(
-        self, cycle: Multigrid, b: NDArray, x: NDArray, guessed: bool, rtol: float
-    ) -> NDArray:
+    def _iterate(self, cycle: Multigrid, b: NDArray, guess: NDArray | None, rtol: float) -> NDArray:
         comm, sizes = self._matrix.comm, (b.size, self._matrix.getSize()[0] * b.shape[1])
 
         def multiply(_: object, given: PETSc.Vec, image: PETSc.Vec) -> None:
@@ -70,12 +67,12 @@ class MultigridSolver(LinearSolver):
 
         product = SimpleNamespace(mult=multiply)
         operator = PETSc.Mat().createPython((sizes, sizes), product, comm).setUp()
-        b, x = np.ascontiguousarray(b), np.ascontiguousarray(x)
+        b, x = map(np.ascontiguousarray, (b, np.zeros(b.shape) if guess is None else guess))
         vectors = [PETSc.Vec().createWithArray(each, sizes, comm=comm) for each in (b, x)]
         ksp = self._ksp
         ksp.setOperators(operator)
         ksp.getPC().setPythonContext(SimpleNamespace(apply=precondition))
-        ksp.setInitialGuessNonzero(guessed)
+        ksp.setInitialGuessNonzero(guess is not None)
         ksp.setTolerances(rtol=rtol)
         ksp.setConvergenceHistory(reset=True)
         try:
