@@ -1,6 +1,6 @@
 """A script: identify a set of problems in the given units, and save Q in a fixed order.
 
-python ranks_and_units.py FILE
+python ranks_and_units.py FILE [NAME ...]
 """
 
 import sys
@@ -98,9 +98,11 @@ def problems(length=1.0, origin=(0, 0, 0), size=1.0, unit=1.0):
     yield "two cells", measured(body(2, 1), fields(2), None, coefficient=Coefficient(per="domain"))
 
 
-def answers(length=1.0, origin=(0, 0, 0), size=1.0, unit=1.0):
-    found = {}
-    for name, problem in problems(length, origin, size, unit):
+def answers(names=(), **units):
+    found, size = {}, units.get("size", 1.0)
+    for name, problem in problems(**units):
+        if names and name not in names:
+            continue
         result, comm = matrixid.identify(problem), problem.mesh.comm
         assert result.converged or name == "gradient", name
         order = np.concatenate(comm.allgather(Grid(problem.mesh).keys)).argsort()
@@ -111,6 +113,6 @@ def answers(length=1.0, origin=(0, 0, 0), size=1.0, unit=1.0):
 
 
 if __name__ == "__main__":
-    found = answers()
+    found = answers(sys.argv[2:])
     if MPI.COMM_WORLD.rank == 0:
         np.savez(sys.argv[1], **found)

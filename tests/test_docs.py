@@ -45,7 +45,8 @@ def scratch(tmp_path, monkeypatch):
 
 
 def follow(page):
-    if "python" not in dict(blocks(text := page.read_text(encoding="utf-8"))):
+    """A page that opens with Python gets a process that has imported nothing."""
+    if blocks(text := page.read_text(encoding="utf-8"))[0][0] != "python":
         run_page(text)
         return
     done = run_python(TESTS / "manual.py", page, timeout=900)

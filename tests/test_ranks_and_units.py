@@ -19,10 +19,14 @@ def assert_same(found, plain):
         )
 
 
-@pytest.mark.parametrize("ranks", [3, pytest.param(2, marks=pytest.mark.slow)])
-def test_any_number_of_ranks_gives_the_same_answer(ranks, plain, tmp_path):
-    run_on_ranks(TESTS / "ranks_and_units.py", tmp_path / "found.npz", ranks=ranks)
-    assert_same(np.load(tmp_path / "found.npz"), plain)
+@pytest.mark.parametrize(
+    ("ranks", "names"),
+    [(2, ()), (3, ("matern", "zones", "two cells")), pytest.param(3, (), marks=pytest.mark.slow)],
+)
+def test_any_number_of_ranks_gives_the_same_answer(ranks, names, plain, tmp_path):
+    run_on_ranks(TESTS / "ranks_and_units.py", tmp_path / "found.npz", *names, ranks=ranks)
+    asked = {key: each for key, each in plain.items() if key.startswith(names or "")}
+    assert_same(np.load(tmp_path / "found.npz"), asked)
 
 
 @pytest.mark.parametrize(

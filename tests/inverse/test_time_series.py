@@ -270,8 +270,9 @@ def test_a_checkpoint_keeps_the_parameters(tmp_path):
     assert cell_values(resumed.Q) == pytest.approx(cell_values(whole.Q), rel=0.01)
 
 
-def test_three_ranks_agree_with_one():
-    run_on_ranks(__file__, ranks=3)
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
+def test_several_ranks_agree_with_one(ranks):
+    run_on_ranks(__file__, ranks=ranks)
 
 
 def heated_and_pumped(comm):
