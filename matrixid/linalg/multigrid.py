@@ -44,7 +44,10 @@ class Multigrid:
         for level in levels:
             self._transfers.append(Rows.of(interpolation := pc.getMGInterpolation(level)))
             interpolation.destroy()
-        coarsener.destroy()
+        for each in (pc, coarsener):
+            each.destroy()
+        # On several ranks, references that Python has dropped would keep all of GAMG's matrices.
+        PETSc.garbage_cleanup(graph.comm)
         self._levels = [_Level(graph)]
         self._projected: NDArray | None = None
 
@@ -120,7 +123,7 @@ class Multigrid:
     def release(self) -> None:
         """Free the blocks' memory until the next `couple`."""
         for level in self._levels:
-            level.inverses = np.empty(0)
+            vars(level).pop("inverses", None)
 
     @property
     def finest(self) -> Rows:

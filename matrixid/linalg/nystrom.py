@@ -31,7 +31,8 @@ class Nystrom:
             self._scales, self._scaled = scales, self._factor * scales
             self._spectrum = np.linalg.eigh(self._scaled @ self._scaled.T)
         (values, vectors), rows = self._spectrum, self._scaled
-        core = vectors / (abs(values) + shift) @ vectors.T
+        # The margin keeps the inverse definite where rounding would outweigh the shift.
+        core = vectors / (values + shift + 1e-12 * values.max(initial=0)) @ vectors.T
         return lambda loads: (loads - loads @ rows.T @ core @ rows) / shift
 
     def _learn(self) -> None:

@@ -46,3 +46,10 @@ def test_what_is_known_never_exceeds_the_matrix():
     approximation = np.linalg.inv(inverse) - 2 * np.eye(300)
     assert np.linalg.eigvalsh(H - approximation).min() > -1e-8 * H.max()
     assert directions @ approximation == pytest.approx(directions @ H, abs=1e-6 * H.max())
+
+
+def test_the_inverse_stays_definite_under_a_tiny_shift():
+    known = Nystrom(300)
+    for direction in RANDOM.normal(size=(60, 300)):
+        known.note(direction, H @ direction)
+    assert np.linalg.eigvalsh(known.shifted_inverse(np.ones(300), 1e-20)(np.eye(300))).min() > 0
