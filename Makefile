@@ -28,6 +28,7 @@ demo: setup ## Identify the tensor of a composite plate
 # Without bytecode, each of their processes would compile the package again.
 test: setup ## Run the tests, on all cores
 	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= MPIR_CVAR_ENABLE_HEAVY_YIELD=1 \
+		MPIR_CVAR_CH4_PROGRESS_THROTTLE=1 MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT=2 \
 		$(BIN)/python -m pytest --numprocesses $(JOBS) --maxprocesses 8 --dist worksteal $(ARGS)
 
 lint: setup ## Check style, types and the order of imports

@@ -21,6 +21,8 @@ if missing := [name for name in ("dolfinx", "mpi4py", "petsc4py") if find_spec(n
 if int(os.environ.get("MPI_LOCALNRANKS", 1)) > (os.cpu_count() or 1):
     os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
     os.environ.setdefault("MPIR_CVAR_POLLS_BEFORE_YIELD", "20")
+    os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")  # for the waits that never yield
+    os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "5")
 
 # DOLFINx and PETSc bind to the MPI library that is loaded first.
 import_module("mpi4py.MPI")

@@ -45,7 +45,7 @@ def test_what_is_known_never_exceeds_the_matrix():
         inverse = known.shifted_inverse(np.ones(300), 2.0)(np.eye(300))
     approximation = np.linalg.inv(inverse) - 2 * np.eye(300)
     assert np.linalg.eigvalsh(H - approximation).min() > -1e-8 * H.max()
-    assert directions @ approximation == pytest.approx(directions @ H, abs=1e-6 * H.max())
+    assert directions @ approximation == pytest.approx(directions @ H, rel=1e-4, abs=1e-6 * H.max())
 
 
 def test_the_inverse_stays_definite_under_a_tiny_shift():

@@ -68,7 +68,16 @@ with matrixid.Watch() as watch:
         watch(step(k, 2))
         watch._output.plotter.screenshot(f"{{k}}.png")
 """
-    command = ["xvfb-run", "-a", "-s", "-screen 0 1600x1000x24", sys.executable, "-c", script]
+    # A server that resets when the trial's process leaves may refuse the next one.
+    command = [
+        "xvfb-run",
+        "-a",
+        "-s",
+        "-screen 0 1600x1000x24 -noreset",
+        sys.executable,
+        "-c",
+        script,
+    ]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
     assert tilt(Image.open(tmp_path / "1.png")) > 100
