@@ -50,6 +50,11 @@ def largest(comm: MPI.Comm, values: ArrayLike) -> float:
     return total(comm, np.max(np.asarray(values, dtype=float), initial=-np.inf), MPI.MAX)
 
 
+def offset(comm: MPI.Comm, count: int) -> int:
+    """The sum of the lower ranks' counts: the global index of this rank's first row."""
+    return sum(comm.allgather(count)[: comm.rank])
+
+
 def quantile(comm: MPI.Comm, values: NDArray, share: float) -> float:
     """A quantile of all ranks' values ≥ 0 to about 0.1%, or NaN where there are none."""
     top, bins, width = largest(comm, values), 40_000, 1e-3

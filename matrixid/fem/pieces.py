@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from matrixid.fem.edges import Edges
+from matrixid.linalg.matrices import membership
 from matrixid.parallel import total
 
 
@@ -27,8 +28,7 @@ class Pieces:
         joins = np.unique(np.column_stack([labels, owners])[vertices.owned :], axis=0)
         self.count, merged = _components(np.concatenate(comm.allgather(joins)), sum(counts))
         self.of_vertex, self._comm = merged[labels[: vertices.owned]], comm
-        entries = np.ones(vertices.owned), (self.of_vertex, np.arange(vertices.owned))
-        self._members = sparse.csr_array(entries, (self.count, vertices.owned))
+        self._members = membership(self.of_vertex, self.count)
         first = np.full(self.count, np.inf)
         np.minimum.at(first, self.of_vertex, edges.grid.vertex_keys)
         self.pins = edges.grid.vertex_keys == total(comm, first, MPI.MIN)[self.of_vertex]

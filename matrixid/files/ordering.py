@@ -10,7 +10,7 @@ import numpy as np
 from dolfinx.fem import FunctionSpace
 from numpy.typing import NDArray
 
-from matrixid.parallel import agreed, largest, send_rows
+from matrixid.parallel import agreed, largest, offset, send_rows
 
 T = TypeVar("T")
 
@@ -41,7 +41,7 @@ class Ordering:
         """Where each of this rank's own rows stands among all the sorted rows."""
         comm, size = self.comm, len(self._order)
         places = np.empty(size, dtype=np.int64)
-        places[self._order] = np.arange(size) + sum(comm.allgather(size)[: comm.rank])
+        places[self._order] = np.arange(size) + offset(comm, size)
         senders = self._send(np.full(len(self._destinations), comm.rank))
         mine = np.empty(len(self._destinations), dtype=np.int64)
         mine[np.argsort(self._destinations, kind="stable")] = send_rows(comm, places, senders)

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from matrixid.linalg.ghosts import Ghosts
 from matrixid.linalg.kernels import kernels
+from matrixid.parallel import offset
 
 
 def to_petsc(comm: MPI.Comm, rows: sparse.csr_array, owned_columns: int) -> PETSc.Mat:
@@ -44,6 +45,12 @@ def rows_of(columns: NDArray, values: NDArray, width: int) -> sparse.csr_array:
     return sparse.csr_array(arrays, (len(columns), width))
 
 
+def membership(labels: NDArray, count: int) -> sparse.csr_array:
+    """The matrix that sums the rows with each of so many labels."""
+    entries = np.ones(len(labels)), (labels, np.arange(len(labels)))
+    return sparse.csr_array(entries, (count, len(labels)))
+
+
 def row_kernels(
     width: int, block_entries: bool = False, block_diagonal: bool = False
 ) -> SimpleNamespace:
@@ -74,7 +81,7 @@ class Rows:
 
     def __init__(self, comm: MPI.Comm, rows: sparse.csr_array, owned: int) -> None:
         self.count, self.starts = rows.shape[0], rows.indptr.astype(np.int32, copy=False)
-        first = sum(comm.allgather(owned)[: comm.rank])
+        first = offset(comm, owned)
         remote = np.flatnonzero((rows.indices < first) | (rows.indices >= first + owned))
         indices, places = np.unique(rows.indices[remote], return_inverse=True)
         self.ghosts, columns = Ghosts(comm, owned, indices), rows.indices - first

@@ -14,7 +14,7 @@ from scipy import sparse
 from matrixid.linalg import tensors
 from matrixid.linalg.ksp import LinearSolver
 from matrixid.linalg.matrices import Rows, from_petsc, row_kernels
-from matrixid.parallel import largest
+from matrixid.parallel import largest, offset
 
 _COARSENING = {
     "ksp_type": "preonly",
@@ -168,5 +168,5 @@ def _dense_inverse(
     if blocks is not None:
         index, table = np.arange(size), whole.reshape(size, width, size, width)
         table[index, :, index] += np.concatenate(comm.allgather(blocks))
-    end = sum(comm.allgather(count)[: comm.rank + 1])
-    return np.linalg.inv(whole)[(end - count) * width : end * width]
+    first = offset(comm, count)
+    return np.linalg.inv(whole)[first * width : (first + count) * width]

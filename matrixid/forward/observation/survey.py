@@ -20,7 +20,7 @@ from matrixid.forward.observation.wellbore import wellbores
 from matrixid.forward.symbols import Values
 from matrixid.linalg.matrices import rows_of
 from matrixid.meshing.rows import label_rows
-from matrixid.parallel import agreed, largest, total
+from matrixid.parallel import agreed, largest, offset, total
 from matrixid.problem import Readings, Series, Well
 
 #: The share of the vertices that a full field covers.
@@ -121,7 +121,7 @@ class Survey:
         first, last = count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size
         mine = slice(None) if readings.spread else slice(first, last)
         self.value, self.points = readings.values[mine], readings.points[mine, :dim]
-        before = sum(comm.allgather(len(self.value))[: comm.rank])
+        before = offset(comm, len(self.value))
         self.row = before + np.arange(len(self.value), dtype=np.int32)
         self._origin = readings.origin
         self._lines = None if readings.lines is None else readings.lines[mine]

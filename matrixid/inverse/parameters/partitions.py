@@ -2,10 +2,10 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from matrixid.forward.model import Model
 from matrixid.forward.zones import Zoning, find_zones
+from matrixid.linalg.matrices import membership
 from matrixid.parallel import total
 
 
@@ -27,8 +27,7 @@ class Zones:
 
     def __init__(self, model: Model, zoning: Zoning) -> None:
         self._comm, self.names, self.row_of_cell = model.comm, zoning.names, zoning.of_cell
-        entries = np.ones(count := len(zoning.of_cell)), (zoning.of_cell, np.arange(count))
-        self._members = sparse.csr_array(entries, (len(self.names), count))
+        self._members = membership(zoning.of_cell, len(self.names))
 
     def to_cells(self, rows: NDArray) -> NDArray:
         return self._comm.bcast(rows).take(self.row_of_cell, axis=0)
